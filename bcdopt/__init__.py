@@ -1,0 +1,1 @@
+"""A batched block-coordinate descent engine."""

@@ -1,0 +1,1 @@
+"""Channel files, scenario files and stored designs."""

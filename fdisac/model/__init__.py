@@ -1,0 +1,1 @@
+"""The system model: arrays, channels, scenarios, problems and the scoring of designs."""

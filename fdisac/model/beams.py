@@ -1,0 +1,64 @@
+"""What a method returns."""
+
+import enum
+
+import attrs
+
+from fdisac.model.checks import Array
+
+
+class Status(enum.StrEnum):
+    """How a trial ended. Compares equal to its text, as in `design.status == "converged"`."""
+
+    CONVERGED = "converged"
+    MAX_ITERATIONS = "max-iterations"
+    FLOOR_UNREACHABLE = "floor-unreachable"
+    FAILED = "failed"
+
+    @property
+    def message(self) -> str:
+        """What happened, and what to do about it."""
+        return _MESSAGES[self]
+
+
+_MESSAGES = {
+    Status.CONVERGED: "The method finished.",
+    Status.MAX_ITERATIONS: "Stopped at the limit on sweeps: raise max_iterations or tolerance.",
+    Status.FLOOR_UNREACHABLE: "The floor on echo SNR cannot be reached: lower min_echo_snr_db.",
+    Status.FAILED: "The method failed on this trial: check the scale of its channels and powers.",
+}
+
+
+@attrs.frozen(eq=False)
+class History:
+    """The course of an iterative method.
+
+    Attributes:
+        objective: What the method ascends, after each sweep: (trials, sweeps), NaN once a
+            trial has stopped.
+    """
+
+    objective: Array
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Beams:
+    """The answer of a method, with a leading trials axis. Only the first two fields are needed.
+
+    Attributes:
+        tx_beam: p, (trials, N_t), with ‖p‖² ≤ P_d.
+        rx_beam: w, (trials, N_r). `solve` scales it to unit norm.
+        uplink_precoder: ω, (trials, N_u). Default: matched to w, at full power.
+        downlink_combiner: u, (trials, N_d). Default: matched to p.
+        status: A `Status` per trial. Default: converged.
+        iterations: Sweeps per trial. Default: zero.
+        history: The objective after each sweep. Default: empty.
+    """
+
+    tx_beam: Array
+    rx_beam: Array
+    uplink_precoder: Array | None = None
+    downlink_combiner: Array | None = None
+    status: Array | None = None
+    iterations: Array | None = None
+    history: History | None = None

@@ -1,0 +1,96 @@
+"""Small array helpers. Every function works on the last axes and keeps any leading ones."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fdisac.model.checks import Array, distinct
+
+LOWEST_DB = -400.0
+"""Levels are clipped here, so that an exact zero is still a finite number."""
+
+
+def to_db(power: ArrayLike) -> Array:
+    """10·log₁₀ of a power ratio, no lower than `LOWEST_DB`."""
+    return 10 * np.log10(np.maximum(power, 10 ** (LOWEST_DB / 10)))
+
+
+def from_db(level_db: float) -> float:
+    """The power ratio of a level in dB."""
+    return float(10 ** (level_db / 10))
+
+
+def energy(vector: Array) -> Array:
+    """‖x‖²."""
+    return np.vecdot(vector, vector).real
+
+
+def ratio(numerator: ArrayLike, denominator: ArrayLike) -> Array:
+    """A quotient that is zero where the denominator is."""
+    return np.divide(numerator, np.where(np.equal(denominator, 0), np.inf, denominator))
+
+
+def unit(vector: Array) -> Array:
+    """x/‖x‖, or the first coordinate axis where x is zero."""
+    length = np.sqrt(energy(vector))
+    result = vector * ratio(1.0, length)[..., None]
+    result[..., 0] += length == 0
+    return result
+
+
+def project_off(vector: Array, direction: Array) -> Array:
+    """The part of `vector` that is orthogonal to `direction`."""
+    size = energy(direction)
+    for _ in range(2):  # The second pass removes what cancellation left in the first.
+        vector = vector - direction * ratio(np.vecdot(direction, vector), size)[..., None]
+    return vector
+
+
+def unit_off(vector: Array, direction: Array) -> Array:
+    """The unit vector nearest `vector` that is orthogonal to `direction`.
+
+    Where the two are parallel, any orthogonal one. In one dimension there is none,
+    and the result is not orthogonal.
+    """
+    rest = project_off(vector, direction)
+    lost = energy(rest) <= 1e-24 * energy(vector)
+    if lost.any():
+        axis = np.arange(vector.shape[-1]) == np.abs(direction).argmin(axis=-1)[..., None]
+        rest = np.where(lost[..., None], project_off(axis + 0j, direction), rest)
+    return unit(rest)
+
+
+def leading_pair(matrix: Array) -> tuple[Array, Array, Array]:
+    """The leading singular triple (u, σ, v) of each matrix, with u[0] real and not negative."""
+    stack = distinct(matrix.reshape(-1, *matrix.shape[-2:]) if matrix.ndim != 3 else matrix)
+    # One power step from the strongest row is exact at rank one, and far cheaper than an SVD.
+    rows = energy(stack)
+    right = unit(stack[np.arange(len(stack)), rows.argmax(axis=-1)].conj())
+    left = np.matvec(stack, right)
+    higher = np.flatnonzero(energy(left) < (1 - 1e-14) * rows.sum(axis=-1))
+    if higher.size:
+        right[higher] = np.linalg.svd(stack[higher], full_matrices=False).Vh[:, 0].conj()
+        left[higher] = np.matvec(stack[higher], right[higher])
+    turn = np.exp(-1j * np.angle(left[:, :1]))
+    lead = matrix.shape[:-2]
+
+    def spread(part: Array) -> Array:
+        if len(part) == 1:
+            return np.broadcast_to(part[0], lead + part.shape[1:])
+        return part.reshape(lead + part.shape[1:])
+
+    return spread(unit(left * turn)), spread(np.sqrt(energy(left))), spread(right * turn)
+
+
+def scaled(array: Array, factor: ArrayLike) -> Array:
+    """`array` times one factor, or one per trial. What all trials share stays stored once."""
+    factor = np.asarray(factor)
+    if factor.ndim:
+        return array * factor.reshape(-1, *[1] * (array.ndim - 1))
+    return np.broadcast_to(distinct(array) * factor, array.shape)
+
+
+def take(array: Array, index: Array | slice) -> Array:
+    """Trials of `array`. What all trials share stays stored once."""
+    if array.strides[0] == 0 and not isinstance(index, slice):
+        return np.broadcast_to(array[0], (len(index), *array.shape[1:]))
+    return array[index]

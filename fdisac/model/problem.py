@@ -1,0 +1,190 @@
+"""The channels and budgets of one design problem, or of a batch of trials."""
+
+import copy
+from typing import Any, Self
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fdisac.model.arrays import Geometry
+from fdisac.model.checks import Array, InputError, check_array, check_number
+from fdisac.model.linalg import leading_pair, scaled, take
+
+CHANNELS = ("h_downlink", "h_uplink", "h_radar", "h_si")
+CHANNEL_LAYOUT = "receive × transmit, or trials × receive × transmit"
+_RANKS = dict.fromkeys(CHANNELS, 2) | {"tx_steering": 1, "rx_steering": 1}
+
+
+@attrs.frozen(init=False, eq=False, repr=False)
+class Problem:
+    """Channels, power budgets and noise.
+
+    Each channel is receive × transmit, with an optional leading axis of trials. A channel
+    without that axis is shared by all trials. The arrays are copied and kept read-only.
+
+    Attributes:
+        h_downlink: H_d, (N_d, N_t).
+        h_uplink: H_u, (N_r, N_u).
+        h_radar: H_r, (N_r, N_t).
+        h_si: H_si, (N_r, N_t).
+        downlink_power: P_d. All powers are linear, in any one unit; the defaults are watts.
+        uplink_power: P_u.
+        noise_power: σ_u², per receive antenna of the base station.
+        downlink_noise_power: σ_d². Default: `noise_power`.
+        tx_steering: b, (N_t,). Default: the leading right singular vector of H_r, of norm √N_t.
+        rx_steering: a, (N_r,). Default: the leading left one, of norm √N_r.
+        geometry: The directions of target and users, if known.
+        truth: If these channels are estimates, the real ones. Designs are scored on them.
+    """
+
+    h_downlink: Array
+    h_uplink: Array
+    h_radar: Array
+    h_si: Array
+    downlink_power: float
+    uplink_power: float
+    noise_power: float
+    downlink_noise_power: float
+    tx_steering: Array
+    rx_steering: Array
+    geometry: Geometry | None
+    truth: "Problem | None"
+
+    def __init__(
+        self,
+        *,
+        h_downlink: ArrayLike,
+        h_uplink: ArrayLike,
+        h_radar: ArrayLike,
+        h_si: ArrayLike,
+        downlink_power: float = 0.1,
+        uplink_power: float = 0.01,
+        noise_power: float = 10**-12.4,
+        downlink_noise_power: float | None = None,
+        tx_steering: ArrayLike | None = None,
+        rx_steering: ArrayLike | None = None,
+        geometry: Geometry | None = None,
+        truth: "Problem | None" = None,
+    ) -> None:
+        given = zip(CHANNELS, (h_downlink, h_uplink, h_radar, h_si), strict=True)
+        arrays = {name: check_array(name, value, (2, 3), CHANNEL_LAYOUT) for name, value in given}
+        _check_antennas(arrays)
+        arrays |= _steering(arrays["h_radar"], tx_steering, rx_steering)
+        if downlink_noise_power is None:
+            downlink_noise_power = noise_power
+        powers = {
+            "downlink_power": downlink_power,
+            "uplink_power": uplink_power,
+            "noise_power": noise_power,
+            "downlink_noise_power": downlink_noise_power,
+        }
+        self._set(
+            **_share_trials(arrays),
+            **{name: check_number(name, value, above=0) for name, value in powers.items()},
+            geometry=geometry,
+            truth=truth,
+        )
+        if truth is not None and not (
+            isinstance(truth, Problem)
+            and all(getattr(truth, name).shape == getattr(self, name).shape for name in CHANNELS)
+        ):
+            raise InputError("truth must be a Problem whose channels have the shapes of these")
+
+    @property
+    def trials(self) -> int | None:
+        """The length of the trials axis, or None without one."""
+        return len(self.h_si) if self.h_si.ndim == 3 else None
+
+    @property
+    def tx_antennas(self) -> int:
+        """N_t."""
+        return self.h_si.shape[-1]
+
+    @property
+    def rx_antennas(self) -> int:
+        """N_r."""
+        return self.h_si.shape[-2]
+
+    def __getitem__(self, index: Any) -> Self:
+        """One trial (without a trials axis), or several by slice, indices or mask."""
+        if self.trials is None:
+            raise InputError("this problem has no trials axis to index")
+        rows = index if isinstance(index, slice) else np.arange(self.trials)[index]
+        if isinstance(rows, np.integer):
+            return self._map(lambda array: array[rows])
+        return self._map(lambda array: take(array, rows))
+
+    def batched(self) -> Self:
+        """This problem with a trials axis, of length one if it had none."""
+        return self if self.trials is not None else self._map(lambda array: array[None])
+
+    def __repr__(self) -> str:
+        return (
+            f"Problem(trials={self.trials}, tx_antennas={self.tx_antennas}, "
+            f"rx_antennas={self.rx_antennas})"
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return attrs.asdict(self, recurse=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._set(**state)
+
+    def _set(self, **fields: Any) -> None:
+        for name, value in fields.items():
+            object.__setattr__(self, name, value)
+
+    def _map(self, change: Any) -> Self:
+        """Apply `change` to the trials axis of every array, without checking them again."""
+        result = copy.copy(self)
+        result._set(**{name: change(getattr(self, name)) for name in _RANKS})
+        if self.truth is not None:
+            result._set(truth=self.truth._map(change))
+        return result
+
+
+def _check_antennas(arrays: dict[str, Array]) -> None:
+    rx, tx = arrays["h_si"].shape[-2:]
+    needs = {"h_radar": (rx, tx), "h_uplink": (rx, "N_u"), "h_downlink": ("N_d", tx)}
+
+    def fits(shape: tuple[int, ...], need: tuple[Any, Any]) -> bool:
+        return all(isinstance(n, str) or n == size for size, n in zip(shape, need, strict=True))
+
+    for name, need in needs.items():
+        shape = arrays[name].shape
+        if not fits(shape[-2:], need):
+            hint = "; it would fit transposed" if fits(shape[:-3:-1], need) else ""
+            raise InputError(
+                f"{name} has shape {shape}, but h_si has shape {arrays['h_si'].shape}, so it must "
+                f"be {need[0]} × {need[1]} (receive × transmit, any trials axis first){hint}"
+            )
+
+
+def _steering(h_radar: Array, tx: ArrayLike | None, rx: ArrayLike | None) -> dict[str, Array]:
+    defaults = leading_pair(h_radar) if tx is None or rx is None else ()
+    result = {}
+    for name, value, axis, side in (("tx_steering", tx, -1, 2), ("rx_steering", rx, -2, 0)):
+        antennas = h_radar.shape[axis]
+        if value is None:
+            result[name] = scaled(defaults[side], np.sqrt(antennas))
+            continue
+        layout = f"a vector of {antennas} entries, or trials × {antennas}"
+        result[name] = check_array(name, value, (1, 2), layout)
+        if result[name].shape[-1] != antennas:
+            raise InputError(f"{name} must be {layout}, but has shape {result[name].shape}")
+    return result
+
+
+def _share_trials(arrays: dict[str, Array]) -> dict[str, Array]:
+    counts = {name: len(array) for name, array in arrays.items() if array.ndim > _RANKS[name]}
+    if not counts:
+        return arrays
+    trials = max(counts.values())
+    if set(counts.values()) - {1, trials}:
+        listed = ", ".join(f"{name} has {count}" for name, count in counts.items())
+        raise InputError(f"the numbers of trials differ: {listed}")
+    return {
+        name: np.broadcast_to(array, (trials, *array.shape[-_RANKS[name] :]))
+        for name, array in arrays.items()
+    }

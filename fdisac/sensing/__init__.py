@@ -1,0 +1,1 @@
+"""A sample-level radar receiver."""

@@ -1,0 +1,1 @@
+"""Other ISAC problems, built by subclassing."""
