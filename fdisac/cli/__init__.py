@@ -1,0 +1,55 @@
+"""The `fdisac` command: parse, call, print."""
+
+import importlib
+import importlib.util
+import sys
+import warnings
+from collections.abc import Sequence
+
+import typer
+
+from fdisac.model.checks import InputError
+
+app = typer.Typer(
+    help="Design full-duplex ISAC beams, run sweeps and reproduce the paper's evaluation.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+@app.callback()
+def _root() -> None:
+    pass
+
+
+for _name in ("demo", "solve", "sweep", "reproduce", "inspect"):
+    if importlib.util.find_spec(f"fdisac.cli.{_name}"):
+        app.command(_name)(importlib.import_module(f"fdisac.cli.{_name}").command)
+
+
+def _say(kind: str, text: object) -> None:
+    print(f"{kind}: {' '.join(str(text).split())}", file=sys.stderr)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command line and return its exit code. Bad input is one line on standard error."""
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+        try:
+            return app(arguments, prog_name="fdisac", standalone_mode=False) or 0
+        except (InputError, OSError) as error:
+            _say("error", error)
+            return 2
+        except (typer.Abort, KeyboardInterrupt):
+            _say("error", "interrupted")
+            return 130
+        except Exception as error:
+            if not hasattr(error, "format_message"):  # Only usage errors have it.
+                raise
+            if type(error).__name__ == "NoArgsIsHelpError":
+                print(error.format_message())
+            else:
+                _say("error", error.format_message())
+            return 2
