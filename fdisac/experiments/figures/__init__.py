@@ -1,0 +1,8 @@
+"""Figures in one style, fit for a paper. Each function returns a Matplotlib `Figure`."""
+
+from fdisac.experiments.figures.beampatterns import plot_beampatterns
+from fdisac.experiments.figures.convergence import plot_convergence
+from fdisac.experiments.figures.style import save_figure
+from fdisac.experiments.figures.tradeoff import plot_tradeoff
+
+__all__ = ["plot_beampatterns", "plot_convergence", "plot_tradeoff", "save_figure"]
