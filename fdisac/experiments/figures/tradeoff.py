@@ -50,9 +50,10 @@ def plot_tradeoff(curve: Curve, designs: Mapping[str, Design] | None = None) -> 
         bound = median(curve.upper_bound)
         (entries["Upper bound"],) = axes.plot(floors_db, bound, "k--", linewidth=0.8)
     for index, (name, design) in enumerate((designs or {}).items(), start=1):
-        look = style.line(index, marker=True) | {"linestyle": "", "fillstyle": "full"}
+        look = style.line(index, marker=True)
+        look.update(linestyle="", fillstyle="full", markersize=5)
         point = np.median(design.echo_snr_db), np.median(design.sum_rate)
-        (entries[name],) = axes.plot(*point, **look | {"markersize": 5})
+        (entries[name],) = axes.plot(*point, **look)
     style.label(axes, "Echo SNR per sample (dB)", "Sum-rate (bit/s/Hz)")
     style.add_legend(figure, entries)
     return figure
