@@ -1,0 +1,94 @@
+import subprocess
+import sys
+from types import SimpleNamespace
+
+import attrs
+import matplotlib
+import numpy as np
+import pytest
+
+import fdisac
+from fdisac.experiments.figures import (
+    plot_beampatterns,
+    plot_convergence,
+    plot_tradeoff,
+    save_figure,
+)
+from fdisac.model.beams import History
+
+
+@pytest.fixture(scope="module")
+def design():
+    return fdisac.solve(fdisac.Scenario().draw(), "comm-only")
+
+
+def legend_of(figure):
+    return [text.get_text() for text in figure.legends[0].get_texts()]
+
+
+def test_beampatterns_peak_at_the_marked_users(design):
+    figure = plot_beampatterns({"users": design})
+    for axes, angle, user in zip(figure.axes, (-30, -50), ("downlink", "uplink"), strict=True):
+        angles, gains_db = axes.lines[0].get_data()
+        assert angles[gains_db.argmax()] == angle
+        assert gains_db.max() == pytest.approx(10 * np.log10(16))
+        marks = {text.get_text(): text.get_position()[0] for text in axes.texts}
+        assert marks == {"target": 45, f"{user} user": angle}
+
+
+def test_nothing_is_marked_without_a_geometry(design):
+    unknown = attrs.evolve(design, problem=attrs.evolve(design.problem, geometry=None))
+    assert not plot_beampatterns({"own": unknown}).axes[0].texts
+
+
+def test_convergence_holds_a_stopped_trial_at_its_last_value(design):
+    course = np.array([[-4, -2, -1], [-2, -1, np.nan], [np.nan] * 3])
+    figure = plot_convergence(
+        {"closed": design, "a": attrs.evolve(design, history=History(course))}
+    )
+    assert legend_of(figure) == ["a"]
+    np.testing.assert_allclose(figure.axes[0].lines[0].get_ydata(), [-3, -1.5, -1])
+    np.testing.assert_allclose(figure.axes[1].lines[0].get_ydata(), [0.5, 0.5])
+
+
+def test_the_tradeoff_ends_where_most_trials_cannot_reach_the_floor(design):
+    rates = np.array([[30.0, 31, 32], [20, 21, 99], [10, 99, 99]])
+    curve = SimpleNamespace(
+        floors_db=np.arange(3.0), sum_rate=rates, upper_bound=rates + 1, reachable=rates < 99
+    )
+    best, bound, point = plot_tradeoff(curve, {"other": design}).axes[0].lines
+    assert best.get_ydata().tolist() == [31, 20, None]
+    assert bound.get_ydata().tolist() == [32, 21, None]
+    assert point.get_xydata().tolist() == [[design.echo_snr_db, design.sum_rate]]
+
+
+@pytest.mark.parametrize(("suffix", "start"), [("png", b"\x89PNG"), ("PDF", b"%PDF")])
+def test_labels_stay_text_and_files_are_repeatable(design, tmp_path, suffix, start):
+    settings = dict(matplotlib.rcParams)
+    label = r"_mine $\nonsense^$"
+    paths = [tmp_path / "new" / f"{name}.{suffix}" for name in "ab"]
+    for path in paths:
+        figure = plot_beampatterns({label: design})
+        save_figure(figure, path)
+    assert legend_of(figure) == [label]
+    assert paths[0].read_bytes().startswith(start)
+    assert paths[0].read_bytes() == paths[1].read_bytes()
+    assert b"/Type3" not in paths[0].read_bytes()
+    assert dict(matplotlib.rcParams) == settings
+
+
+def test_pyplot_is_never_imported():
+    code = "import sys, fdisac.experiments.figures; sys.exit('matplotlib.pyplot' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_bad_input_is_named(design, tmp_path):
+    with pytest.raises(fdisac.InputError, match="must map labels"):
+        plot_beampatterns(design)
+    with pytest.raises(fdisac.InputError, match="holds 2 trials"):
+        plot_beampatterns({"a": fdisac.solve(fdisac.Scenario().draw(2), "nsp")})
+    with pytest.raises(fdisac.InputError, match="no iterative method"):
+        plot_convergence({"a": design})
+    with pytest.raises(fdisac.InputError, match="figure format 'docx'"):
+        save_figure(plot_beampatterns({"a": design}), tmp_path / "a.docx")
+    assert not list(tmp_path.iterdir())
