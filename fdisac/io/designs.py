@@ -11,6 +11,7 @@ import attrs
 import numpy as np
 
 from fdisac.io.atomic import atomic_path
+from fdisac.io.formats.matlab import check_mat
 from fdisac.io.limits import MAX_TEXT_BYTES
 from fdisac.io.reading import PathLike, as_path, existing_file, naming, read_text
 from fdisac.model.checks import Array, InputError
@@ -209,8 +210,6 @@ def _write_mat(record: dict[str, Any], path: Path) -> None:
 
 def _read_mat(path: Path) -> dict[str, Any]:
     from scipy.io import loadmat
-
-    from fdisac.io.formats.matlab import check_mat
 
     check_mat(path)
     stored = loadmat(path, appendmat=False, squeeze_me=True)

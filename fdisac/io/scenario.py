@@ -1,15 +1,23 @@
 """Scenario files: the fields of `Scenario`, a preset to start from, and channels from files."""
 
+import math
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import attrs
 
+from fdisac.io.channels import SYMBOLS, channel_named
 from fdisac.io.config import check_keys, read_toml, typed_fields
-from fdisac.io.reading import PathLike, as_path, naming
-from fdisac.model.checks import InputError
+from fdisac.io.measured import Remedies, with_channels
+from fdisac.io.reading import PathLike, as_path, doubt, naming
+from fdisac.io.sources import ChannelSource
+from fdisac.model.checks import InputError, unknown_name
 from fdisac.model.scenario import Scenario
+
+_REMEDIES = Remedies(
+    transposed='set axes = ["tx", "rx"], with "trials" where it has them',
+    trials_last='set axes = ["rx", "tx", "trials"]',
+)
 
 
 def load_scenario(path: PathLike) -> Scenario:
@@ -34,6 +42,30 @@ def scenario_from_table(table: Mapping[str, Any], folder: PathLike) -> Scenario:
     preset, channels = str(given.pop("preset", "paper")), given.pop("channels", {})
     stated = typed_fields(given, Scenario)
     scenario = Scenario.preset(preset).replace(**stated)
-    if not channels:
-        return scenario
-    raise InputError(f"channel files in {Path(folder)} cannot be read yet")
+    sources = _sources(channels)
+    measured = {}
+    for name, source in sources.items():
+        with naming(f"channels.{name}"):
+            measured[name] = source.read(name, as_path(folder), stated.get("carrier_hz"))
+        at_hz = scenario.carrier_hz if source.frequency_hz is None else source.frequency_hz
+        if len(sources) < len(SYMBOLS) and not math.isclose(
+            at_hz, scenario.carrier_hz, rel_tol=0.1
+        ):
+            doubt(
+                f"{name} is taken at {at_hz:g} Hz, but the modelled channels are at "
+                f"carrier_hz = {scenario.carrier_hz:g}"
+            )
+    return with_channels(scenario, measured, stated, _REMEDIES) if measured else scenario
+
+
+def _sources(channels: Any) -> dict[str, ChannelSource]:
+    if not isinstance(channels, Mapping):
+        raise InputError("channels must hold one table for each channel, such as [channels.h_si]")
+    sources: dict[str, ChannelSource] = {}
+    for key, table in channels.items():
+        if (name := channel_named(key)) is None:
+            raise unknown_name("channel", key, SYMBOLS)
+        if name in sources:
+            raise InputError(f"channels gives {name} twice, once as {key}")
+        sources[name] = ChannelSource.from_table(table, f"channels.{key}")
+    return sources

@@ -1,0 +1,97 @@
+"""Signs that a channel, though well formed, does not mean what it is taken to mean."""
+
+import numpy as np
+
+from fdisac.io.reading import doubt
+from fdisac.model.arrays import beampattern
+from fdisac.model.checks import Array, InputError
+from fdisac.model.linalg import leading_pair, to_db
+from fdisac.model.scenario import Scenario
+
+_IMPLAUSIBLE_SNR_DB = 90.0
+_MOST_GAIN_DB = {"h_downlink": -20.0, "h_uplink": -20.0, "h_radar": -30.0, "h_si": -3.0}
+"""Mean gains that only a normalised channel has. Close antennas couple far more than links do."""
+
+
+def level_db(array: Array) -> float:
+    """The mean power of the entries."""
+    peak = float(max(array.real.max(), -array.real.min(), array.imag.max(), -array.imag.min()))
+    if not 1e-100 < peak < 1e100:
+        return float(to_db(0.0)) if peak <= 1e-100 else level_db(array / peak) + 20 * np.log10(peak)
+    return float(to_db(np.vdot(array, array).real / array.size))
+
+
+def looks_like_decibels(array: Array) -> bool:
+    """Whether the entries are real, never positive, and of the size of losses in dB."""
+    if array.size < 2 or array.imag.any():
+        return False
+    levels = array.real[array.real != -np.inf]
+    return bool(levels.size and levels.max() <= 0 and -400 <= np.median(levels) <= -3)
+
+
+def check_amplitudes(name: str, array: Array) -> None:
+    """Refuse levels in dB as a channel, and remark on magnitudes that have lost their phases."""
+    if looks_like_decibels(array):
+        raise InputError(
+            f"{name} is real and negative, like magnitudes in dB; beams need complex amplitudes, "
+            "10^(dB/20) * exp(j*phase)"
+        )
+    if array.size > 3 and not array.imag.any() and 0 < array.real.min() < array.real.max():
+        doubt(
+            f"{name} is real and positive, like magnitudes or losses in dB without their phases; "
+            "it is used as it is, as amplitudes"
+        )
+
+
+def doubt_meaning(scenario: Scenario, *, angle_stated: bool) -> None:
+    """Warn of measured channels that do not agree with the rest of the scenario."""
+    _doubt_units(scenario)
+    if "h_radar" in scenario.measured:
+        _doubt_direction(scenario, angle_stated)
+
+
+def _doubt_units(scenario: Scenario) -> None:
+    found = []
+    for name, array in scenario.measured.items():
+        power = scenario.uplink_power_dbm if name == "h_uplink" else scenario.downlink_power_dbm
+        noise = (
+            scenario.downlink_noise_power_dbm if name == "h_downlink" else scenario.noise_power_dbm
+        )
+        gain = level_db(array)
+        if gain > _MOST_GAIN_DB[name] and gain + power - noise > _IMPLAUSIBLE_SNR_DB:
+            found.append(f"{name} (gain {gain:.0f} dB, {gain + power - noise:.0f} dB over noise)")
+    if found:
+        doubt(
+            f"{', '.join(found)}: this looks normalised or already divided by the noise, and is "
+            "used as it is. If so, set noise_power_dbm and downlink_noise_power_dbm to match "
+            "(30 is a noise of 1), or give each channel a gain_db, in a scenario file"
+        )
+
+
+def _doubt_direction(scenario: Scenario, angle_stated: bool) -> None:
+    h_radar, angle = scenario.measured["h_radar"], scenario.target_angle_deg
+    left, strength, right = leading_pair(h_radar.reshape(-1, *h_radar.shape[-2:])[:64])
+    if not strength.any():
+        return
+
+    def share(vectors: Array, angles: Array) -> Array:
+        pattern = beampattern(vectors, angles, scenario.spacing_wavelengths)
+        return pattern.mean(axis=0) / vectors.shape[-1]
+
+    shares = [share(side, np.array([angle, -angle])) for side in (left, right)]
+    missed = [direct < 0.5 for direct, _ in shares]
+    mirrored = [direct < 0.5 and mirror > 0.8 for direct, mirror in shares]
+    if not any(mirrored) and not (angle_stated and any(missed)):
+        return
+    grid = np.linspace(-90, 90, 361)
+    rx_deg, tx_deg = (grid[share(side, grid).argmax()] for side in (left, right))
+    if all(mirrored):
+        remedy = "That is the mirror convention, exp(-j...): set conjugate = true on each channel"
+    elif any(mirrored):
+        remedy = "That is the mirror convention on one side, as from a*b^T where a*b^H is meant"
+    else:
+        remedy = "Check the angle, spacing_wavelengths and the order of the antennas"
+    doubt(
+        f"h_radar points at {rx_deg:g} degrees on receive and {tx_deg:g} on transmit, but "
+        f"target_angle_deg is {angle:g}. {remedy}. The beams follow h_radar"
+    )

@@ -1,0 +1,87 @@
+"""One module for each file format. Each presents a file as a `fdisac.io.tree.Group`."""
+
+import re
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import attrs
+
+from fdisac.io.formats.matlab import BYTE_ORDERS, open_mat
+from fdisac.io.reading import PathLike, existing_file, naming
+from fdisac.io.tree import Group
+from fdisac.model.checks import InputError
+
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+_TOUCHSTONE = re.compile(r"\.([syzgh]\d+p|snp|ts)")
+_BINARY_SUFFIXES = {".npy", ".npz", ".h5", ".hdf5", ".nc"}
+_PICKLES = {".pkl", ".pickle", ".pt", ".pth", ".joblib", ".ntwk"}
+
+
+@attrs.frozen
+class Contents:
+    """An open file: its format in words, and its variables."""
+
+    format: str
+    root: Group
+
+    @property
+    def from_matlab(self) -> bool:
+        """Whether MATLAB or Octave wrote it, whose users put trials last."""
+        return self.format.startswith(("MATLAB", "Octave"))
+
+
+@contextmanager
+def open_file(path: PathLike) -> Iterator[Contents]:
+    """Open a file of any known format. An `InputError` raised inside gets the file's name."""
+    file = existing_file(path)
+    with naming(file), ExitStack() as stack:
+        yield _open(file, stack)
+
+
+def _open(file: Path, stack: ExitStack) -> Contents:
+    """Tell the format from the first bytes; only Touchstone is known by its suffix."""
+    stream = stack.enter_context(file.open("rb"))
+    head, suffix = stream.read(4096), file.suffix.lower()
+    if not head:
+        raise InputError("the file is empty")
+    if any(head.startswith(_HDF5, offset) for offset in (0, 512, 1024, 2048)):
+        from fdisac.io.formats.hdf5 import open_hdf5
+
+        return Contents(*stack.enter_context(open_hdf5(file, head.startswith(b"MATLAB"))))
+    if head[124:128] in BYTE_ORDERS:
+        return Contents("MATLAB v5 to v7", open_mat(stream))
+    if head.startswith(b"\x93NUMPY"):
+        from fdisac.io.formats.numpy_files import open_npy
+
+        return Contents("NumPy .npy", open_npy(file))
+    if head.startswith((b"PK\x03\x04", b"PK\x05\x06")) and suffix not in _PICKLES:
+        from fdisac.io.formats.numpy_files import open_npz
+
+        return Contents("NumPy .npz", stack.enter_context(open_npz(file)))
+    _refuse_known(head, suffix)
+    if _TOUCHSTONE.fullmatch(suffix):
+        from fdisac.io.formats.touchstone import open_touchstone
+
+        return Contents("Touchstone", open_touchstone(file))
+    from fdisac.io.formats.text import open_text
+
+    return Contents("text", open_text(file))
+
+
+def _refuse_known(head: bytes, suffix: str) -> None:
+    """Name the remedy for files that people try, and that are not read."""
+    if suffix in _PICKLES or re.match(b"\x80[\x02-\x05]", head):
+        raise InputError("this is a pickle, which can run code and is never read: use numpy.savez")
+    if head.startswith((b"Octave-1-", b"# Created by Octave")):
+        raise InputError("this is Octave's own format: save it with save -v7")
+    if head.startswith(b"version https://git-lfs"):
+        raise InputError("this is a Git LFS pointer, not the data: run git lfs pull")
+    if head.startswith(b"\x1f\x8b"):
+        raise InputError("this file is compressed with gzip: unpack it first")
+    if head.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("this is a spreadsheet: save the sheet as CSV")
+    if suffix == ".mat" and b"\0" in head[:4]:
+        raise InputError("this is MATLAB's format 4, or damaged: save it with save -v7")
+    if suffix in _BINARY_SUFFIXES or (suffix == ".mat" and head.startswith(b"MATLAB"[: len(head)])):
+        raise InputError(f"it does not begin as a {suffix} file does: it is cut short or damaged")

@@ -1,0 +1,100 @@
+"""Touchstone files, versions 1 and 2, through scikit-rf's parser.
+
+`skrf.Network(path)` first tries to unpickle the file, so the parser is called directly, on
+text whose comments are gone and whose option line is in the one order that it understands.
+"""
+
+import io
+import re
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+from fdisac.io.limits import MAX_PORTS, MAX_TEXT_BYTES, check_entries
+from fdisac.io.reading import doubt, read_text
+from fdisac.io.tree import Group, Numbers, group_of
+from fdisac.model.checks import InputError
+
+_OPTIONS = (("ghz", "hz", "khz", "mhz"), ("s", "y", "z", "g", "h"), ("ma", "db", "ri"))
+_DATA = re.compile(r"[-+.\deE\s]*")
+
+
+def open_touchstone(path: Path) -> Group:
+    """`S`, as frequency × receiving port × driven port, and `frequency_hz`."""
+    from skrf.io.touchstone import Touchstone
+
+    lines = _lines(read_text(path, MAX_TEXT_BYTES))
+    options = [line for line in lines if line.startswith("#")]
+    lines = [line for line in lines if not line.startswith("#")]
+    keywords = {key[1:]: value.strip() for key, _, value in _keywords(lines)}
+    suffix = re.fullmatch(r"\..(\d+)p", path.suffix.lower())
+    ports = _count(keywords.get("number of ports") or (suffix[1] if suffix else ""), "ports")
+    if ports > MAX_PORTS:
+        raise InputError(f"its {ports:,} ports are over the limit of {MAX_PORTS:,}")
+    if keywords.get("matrix format", "full") != "full":  # Half a matrix has no order to undo.
+        lines = [line for line in lines if not line.startswith("[two-port data order]")]
+        lines.insert(1, "[two-port data order] 12_21")
+    stream = io.StringIO("\n".join([_option_line(options), *lines]))
+    stream.name = f"network.s{ports}p"
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            network = Touchstone(stream)
+            frequency_hz, scattering = network.get_sparameter_arrays()
+    except (ValueError, IndexError, KeyError, TypeError) as error:
+        raise InputError(
+            f"the Touchstone data does not fill whole {ports}x{ports} matrices: the file is cut "
+            f"short or damaged, or has another number of ports ({error})"
+        ) from error
+    check_entries(scattering.shape)
+    stated = _count(keywords.get("number of frequencies", "1"), "frequencies")
+    if len(frequency_hz) < stated:
+        raise InputError(f"the Touchstone file is cut short after {len(frequency_hz)} frequencies")
+    # The parser spreads a lone value over a whole matrix, and takes a 2-port's fall for noise.
+    whole = ports**2 if keywords.get("matrix format", "full") == "full" else sum(range(ports + 1))
+    noise_fits = network.noise is None or network.noise.shape[1] == 5
+    if network.s_flat.shape[1] != whole or not noise_fits or (np.diff(frequency_hz) < 0).any():
+        raise InputError(
+            f"the Touchstone data is not one {ports}x{ports} matrix at each of rising "
+            "frequencies: the file is cut short or damaged, or has another number of ports"
+        )
+    if not options:
+        doubt(f"{path} has no option line, so it is read as the standard says: # GHz S MA R 50")
+    return group_of({"S": Numbers.of(scattering), "frequency_hz": Numbers.of(frequency_hz)}, "S")
+
+
+def _lines(text: str) -> list[str]:
+    text = re.sub(r"!.*", "", text).lower().replace("\u2212", "-")
+    if "." not in re.sub(r"(?m)^\s*[\[#].*", "", text):  # Instruments set to decimal commas.
+        text = re.sub(r"(?m)^(?!\s*\[).*", lambda line: line[0].replace(",", "."), text)
+    lines, informing = [], False
+    for number, line in enumerate(text.split("\n"), 1):
+        line = " ".join(line.split())
+        informing = informing or line.startswith("[begin information]")
+        if line and not informing:
+            if line[0] not in "[#" and not _DATA.fullmatch(line.replace("-inf", "")):
+                raise InputError(f"line {number} is not Touchstone data: {line[:60]!r}")
+            lines.append(line.replace("]", "] ") if line[0] == "[" else line)
+        informing = informing and not line.startswith("[end information]")
+    return lines
+
+
+def _keywords(lines: list[str]) -> list[tuple[str, str, str]]:
+    return [line.partition("]") for line in lines if line.startswith("[")]
+
+
+def _count(text: str, what: str) -> int:
+    if not re.fullmatch(r"0*[1-9]\d{0,17}", text):
+        raise InputError(f"the Touchstone file does not give its number of {what}")
+    return int(text)
+
+
+def _option_line(options: list[str]) -> str:
+    """The standard allows its words in any order, and any of them to be left out."""
+    words = re.sub(r"\br(\s*[-+(]?[\d.][-+\d.ej()]*)*(?!\w)", "", "".join(options[:1])[1:]).split()
+    chosen = [next((word for word in words if word in kind), kind[0]) for kind in _OPTIONS]
+    if unknown := [word for word in words if word not in chosen]:
+        raise InputError(f"{unknown[0]!r} has no meaning in the option line {options[0]!r}")
+    if chosen[1] != "s":
+        raise InputError(f"it holds {chosen[1].upper()}-parameters: export S-parameters")
+    return f"# {' '.join(chosen)} r 50"
