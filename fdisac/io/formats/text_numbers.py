@@ -11,11 +11,10 @@ _REWRITES = [
     for pattern, replacement in (
         (r"(?<=[\d.])(?:d|\*\^|\s*[x×*]\s*10\^)(?=[-+]?\d)", "e"),  # Fortran, Mathematica, print
         (r"(?<![\d.])\s+|\s+(?![\d.])", ""),  # Any space but one between two numbers.
-        (r"\*?(?:im|i|j)(?![a-z])\*?", "j"),
+        (rf"(?:(?<=[-+])[ij]\*?|^[ij]\*)([-+]?)({REAL})", r"\1\2j"),  # 1+j2; "j2" is a label.
+        (r"\*?(?:im|i|j)(?![a-z])", "j"),
         (r"\+-|-\+", "-"),
         (r"\+\+", "+"),
-        (rf"(?<![\d.])j([-+]?)({REAL})", r"\1\2j"),  # 1+j2
-        (r"\+-", "-"),
     )
 ]
 _MISSING = re.compile(r"[-+(]*(nan|inf(inity)?|n/?a|null|none)(?![a-hk-z]).*|#.*", re.IGNORECASE)
