@@ -1,0 +1,160 @@
+"""The unit of work: some trials of one point, solved by every method."""
+
+import functools
+import math
+import pickle
+import traceback
+from collections.abc import Callable
+from pathlib import Path
+
+import attrs
+import numpy as np
+
+from fdisac.dispatch import Method, solve
+from fdisac.experiments.sweeps.definition import Sweep
+from fdisac.experiments.sweeps.grid import Grid, Point
+from fdisac.model.beams import Status
+from fdisac.model.checks import Array, InputError
+from fdisac.model.metrics import full_duplex_rate
+from fdisac.model.options import Options
+from fdisac.model.problem import Problem
+from fdisac.model.scenario import Scenario
+
+STATUSES = tuple(Status)
+FAILED = STATUSES.index(Status.FAILED)
+
+SCREENED_TRIALS = 32
+"""A method that raises on each of a point's first so many trials is taken to be misconfigured."""
+
+_SPLIT = 8
+_ERROR_LENGTH = 500
+
+
+@attrs.frozen
+class Chunk:
+    """Trials `start` to `stop` − 1 of one point."""
+
+    point: Point
+    start: int
+    stop: int
+
+    def __len__(self) -> int:
+        return self.stop - self.start
+
+
+@attrs.frozen(eq=False)
+class Task:
+    """All that a worker needs to solve a chunk."""
+
+    draw: Callable[[], Problem]
+    options: Options
+    methods: tuple[str | Method, ...]
+    metrics: tuple[str, ...]
+    with_reference: bool
+
+
+@attrs.frozen(eq=False)
+class Outcome:
+    """The answer to a task.
+
+    Attributes:
+        values: (metrics, methods, trials), NaN where a trial failed.
+        status: (methods, trials), as positions in `STATUSES`.
+        errors: The method, trial and text of each exception.
+        full_duplex_rate: (trials,), or empty if it was not asked for.
+    """
+
+    values: Array
+    status: Array
+    errors: list[tuple[int, int, str]]
+    full_duplex_rate: Array
+
+
+def plan(sweep: Sweep, grid: Grid) -> list[Chunk]:
+    """Split a sweep into chunks, in a way that depends on the sweep alone.
+
+    The first trials of each value of each axis come first, so that a setting which a method
+    refuses is met at the start.
+    """
+    chunks = []
+    for point in np.ndindex(*grid.shape):
+        count = math.ceil(sweep.trials / (sweep.chunk_trials or _most_trials(grid.scenario(point))))
+        edges = [sweep.trials * n // count for n in range(count + 1)]
+        chunks += [Chunk(point, edges[n], edges[n + 1]) for n in range(count)]
+
+    def turn(chunk: Chunk) -> tuple[int, int]:
+        early = chunk.start < SCREENED_TRIALS
+        return (0, int(np.count_nonzero(chunk.point))) if early else (1, 0)
+
+    return sorted(chunks, key=turn)
+
+
+def _most_trials(scenario: Scenario) -> int:
+    """Enough trials to hide the overhead of a call, in at most 64 MiB a channel."""
+    rows = max(scenario.rx_antennas, scenario.downlink_antennas)
+    columns = max(scenario.tx_antennas, scenario.uplink_antennas)
+    return max(1, min(500, 8000 // max(rows, columns), 2**22 // (rows * columns)))
+
+
+def task_for(sweep: Sweep, grid: Grid, chunk: Chunk) -> Task:
+    """The task that solves `chunk`."""
+    scenario = grid.scenario(chunk.point)
+    draw = functools.partial(scenario.draw, len(chunk), sweep.seed, first=chunk.start)
+    if scenario.measured_trials is not None:
+        # Send this chunk's channels, not all that were measured. Pickling even for this
+        # process gives the arrays one memory layout, and so one rounding, wherever they go.
+        draw = functools.partial(pickle.loads, pickle.dumps(draw(), protocol=5))
+    return Task(
+        draw=draw,
+        options=grid.options(chunk.point),
+        methods=tuple(sweep.methods.values()),
+        metrics=sweep.metrics,
+        with_reference=grid.leads_draws(chunk.point),
+    )
+
+
+def run_task(task: Task) -> Outcome:
+    """Draw once and run every method. An exception fails only the trials that cause it."""
+    problem = task.draw()
+    shape = (len(task.methods), len(problem.h_si))
+    outcome = Outcome(
+        values=np.full((len(task.metrics), *shape), np.nan),
+        status=np.full(shape, FAILED, np.int8),
+        errors=[],
+        full_duplex_rate=full_duplex_rate(problem) if task.with_reference else np.empty(0),
+    )
+    for method in range(len(task.methods)):
+        _isolate(task, problem, method, range(shape[1]), outcome)
+    outcome.values[:, outcome.status == FAILED] = np.nan
+    return outcome
+
+
+def _isolate(task: Task, problem: Problem, method: int, trials: range, outcome: Outcome) -> None:
+    """Solve `trials` at once; if that raises, in ever smaller parts."""
+    rows = slice(trials.start, trials.stop)
+    try:
+        arguments = attrs.asdict(task.options, recurse=False)
+        design = solve(problem[rows], task.methods[method], **arguments)
+        for values, metric in zip(outcome.values, task.metrics, strict=True):
+            values[method, rows] = getattr(design, metric)
+        outcome.status[method, rows] = [STATUSES.index(status) for status in design.status]
+        return
+    except MemoryError:
+        raise  # It says nothing about the trial, and another run may not meet it.
+    except (Exception, SystemExit) as error:
+        if len(trials) == 1:
+            outcome.errors.append((method, trials.start, _describe(error)))
+            return
+    size = math.ceil(len(trials) / _SPLIT)
+    for offset in range(0, len(trials), size):
+        _isolate(task, problem, method, trials[offset : offset + size], outcome)
+
+
+def _describe(error: BaseException) -> str:
+    text = str(error)[:_ERROR_LENGTH]
+    text = "".join(character if character.isprintable() else " " for character in text)
+    if isinstance(error, InputError):
+        return f"{InputError.__name__}: {text}"
+    frames = traceback.extract_tb(error.__traceback__)
+    frame = next((f for f in reversed(frames) if "site-packages" not in f.filename), frames[-1])
+    return f"{type(error).__name__}: {text} ({Path(frame.filename).name}, line {frame.lineno})"

@@ -1,0 +1,160 @@
+"""Sweep files."""
+
+import inspect
+import os
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from fdisac.dispatch import Method, find_method
+from fdisac.experiments.sweeps.axes import SOLVE_FIELDS, listed, variable_fields
+from fdisac.experiments.sweeps.definition import Sweep
+from fdisac.experiments.sweeps.imported import import_method
+from fdisac.io.config import check_keys, read_toml, typed_fields
+from fdisac.io.reading import naming
+from fdisac.io.scenario import load_scenario, scenario_from_table
+from fdisac.model.checks import InputError
+from fdisac.model.options import Options, Weights
+from fdisac.model.scenario import Scenario
+
+_NUMBERS = ("trials", "seed", "chunk_trials", *SOLVE_FIELDS)
+
+
+def load_sweep(path: str | os.PathLike[str]) -> Sweep:
+    """Read a sweep file: the fields of `Sweep`, in TOML. Paths are relative to the file.
+
+    A method written "module:function" is imported, so read only files that you would run.
+    """
+    table = read_toml(path)
+    folder = Path(path).expanduser().parent
+    with naming(path):
+        _check_places(table)
+        check_keys(table, attrs.fields_dict(Sweep), "sweep")
+        numbers = {key: _value(table[key]) for key in _NUMBERS if key in table}
+        fields = typed_fields(numbers, Sweep)
+        if "scenario" in table:
+            fields["scenario"] = _scenario(table["scenario"], folder)
+        if "vary" in table:
+            fields["vary"] = _vary(table["vary"])
+        if "weights" in table:
+            fields["weights"] = [_weights(entry) for entry in _several(table["weights"])]
+        if "methods" in table:
+            fields["methods"] = _methods(_several(table["methods"]), folder)
+        for key in ("priorities", "metrics"):
+            if key in table:
+                fields[key] = _value(_several(table[key]))
+        return Sweep(**fields)
+
+
+def _check_places(table: dict[str, Any]) -> None:
+    """Name the right place for a known key that stands in the wrong one."""
+    for key in attrs.fields_dict(Scenario):
+        if key in table:
+            raise InputError(f"{key} belongs under [scenario], or under [vary] as a list")
+    for section, own in (("scenario", ()), ("vary", SOLVE_FIELDS)):
+        for key in table[section] if isinstance(table.get(section), dict) else ():
+            if key in attrs.fields_dict(Sweep) and key not in own:
+                raise InputError(f"{key} belongs at the top of the file, not under [{section}]")
+
+
+def _several(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
+def _value(value: Any) -> Any:
+    """Words in lower case, and "none" as None, which TOML lacks."""
+    if isinstance(value, list):
+        return [_value(entry) for entry in value]
+    if isinstance(value, str):
+        word = value.strip().lower()
+        return None if word == "none" else word
+    return value
+
+
+def _scenario(given: Any, folder: Path) -> Scenario:
+    if isinstance(given, str):
+        return load_scenario(folder / Path(given.strip().replace("\\", "/")).expanduser())
+    return scenario_from_table(given, folder)
+
+
+def _vary(table: Any) -> dict[Any, list[Any]]:
+    if not isinstance(table, dict):
+        raise InputError(f"vary must be a table of lists, not {table!r}")
+    known = [field for field in variable_fields() if field != "measured"]
+    vary = {}
+    for key, given in table.items():
+        fields = tuple(field.strip() for field in key.split(","))
+        check_keys(dict.fromkeys(fields), known, "vary")
+        if fields in vary:
+            raise InputError(f"{key} is varied twice")
+        values = listed(f"vary.{key}", _value(given))
+        with naming("vary"):
+            vary[fields] = [_typed(fields, value) for value in values]
+    return vary
+
+
+def _typed(fields: tuple[str, ...], value: Any) -> Any:
+    if len(fields) > 1 and isinstance(value, tuple):
+        if len(value) != len(fields):
+            return value
+        return tuple(_typed((field,), entry) for field, entry in zip(fields, value, strict=True))
+    if value is None:
+        return None
+    owner = Options if fields[0] in SOLVE_FIELDS else Scenario
+    plain = list(value) if isinstance(value, tuple) else value
+    return typed_fields({fields[0]: plain}, owner)[fields[0]]
+
+
+def _weights(table: Any) -> Weights:
+    check_keys(table, attrs.fields_dict(Weights), "weights")
+    with naming("weights"):
+        return Weights(**typed_fields(table, Weights))
+
+
+def _methods(entries: list[Any], folder: Path) -> dict[str, str | Method]:
+    methods: dict[str, str | Method] = {}
+    for entry in entries:
+        settings = dict(entry) if isinstance(entry, dict) else {"method": entry}
+        name, label = settings.pop("method", None), settings.pop("label", None)
+        if not isinstance(name, str) or not isinstance(label, str | None):
+            raise InputError(
+                f'each of methods must be a name, or a table as {{method = "nsp", label = "mine", '
+                f"radar_share = 0.9}}, not {entry!r}"
+            )
+        default, method = _method(name, settings, folder)
+        label = default if label is None else label
+        if label in methods:
+            raise InputError(f'two methods are called {label!r}; give each a label = "..."')
+        methods[label] = method
+    return methods
+
+
+def _method(name: str, settings: dict[str, Any], folder: Path) -> tuple[str, str | Method]:
+    """The default label and the method."""
+    if ":" in name:
+        imported = import_method(name, settings, folder)
+        _check_settings(imported.target(), settings, name)
+        find_method(imported.__wrapped__)
+        return imported.name, imported
+    name = name.strip().lower()
+    kind = type(find_method(name))
+    if not settings:
+        return name, name
+    _check_settings(kind, settings, name)
+    with naming(f"method {name!r}"):
+        return name, kind(**typed_fields(settings, kind) if attrs.has(kind) else settings)
+
+
+def _check_settings(target: Any, settings: dict[str, Any], name: str) -> None:
+    where = f"method {name!r}"
+    given = () if isinstance(target, type) else ("problem", "options")
+    signature = inspect.signature(target)
+    parameters = list(signature.parameters.values())
+    if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
+        known = [parameter.name for parameter in parameters[len(given) :]]
+        check_keys(settings, [*known, "method", "label"], where)
+    try:
+        signature.bind(*given, **settings)
+    except TypeError as error:
+        raise InputError(f"{where} cannot be called with ({', '.join(given)}): {error}") from None

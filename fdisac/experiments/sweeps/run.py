@@ -1,0 +1,122 @@
+"""Running a sweep, from the start or from where it stopped."""
+
+import os
+import warnings
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fdisac.experiments.sweeps.chunks import Chunk, plan, run_task, task_for
+from fdisac.experiments.sweeps.definition import Sweep, grid_of
+from fdisac.experiments.sweeps.executor import Executor
+from fdisac.experiments.sweeps.folder import Folder, claim
+from fdisac.experiments.sweeps.identity import describe
+from fdisac.experiments.sweeps.progress import progress_bar
+from fdisac.experiments.sweeps.results import (
+    RESULTS_FILE,
+    decode,
+    encode,
+    load_results,
+    write_results,
+)
+from fdisac.experiments.sweeps.summary import SUMMARY_FILE, write_summary
+from fdisac.experiments.sweeps.table import Table
+from fdisac.model.beams import Status
+from fdisac.model.checks import InputError, InputWarning
+
+if TYPE_CHECKING:
+    import xarray
+
+
+def run_sweep(
+    sweep: Sweep,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    executor: Executor | None = None,
+    progress: bool | str = False,
+) -> "xarray.Dataset":
+    """Run a sweep. The results do not depend on where it runs, or how often it was stopped.
+
+    Args:
+        sweep: What to run.
+        out: A folder for `results.nc` and `summary.csv`. Work is saved there as it is done, and
+            the same call goes on from it. A folder that holds another sweep is refused.
+        workers: The number of local processes. Default: the usable cores. 1 is this process.
+        scheduler: The address of a Dask scheduler, in place of local workers.
+        executor: An open `Executor`, in place of both, to share workers between sweeps.
+        progress: Whether to show a bar on standard error; text labels it.
+
+    Returns:
+        Each metric, `status` and `error` over (the axes of `vary`, `priority` or `weights`,
+        `method`, `trial`), and `half_duplex_rate` and `full_duplex_rate` over the axes that
+        change the draws and `trial`. A failed trial is NaN. A None on an axis in dB is −inf.
+    """
+    if not isinstance(sweep, Sweep):
+        raise InputError(
+            f"sweep must be a Sweep, such as load_sweep(path), not {type(sweep).__name__}"
+        )
+    if executor is not None and (workers is not None or scheduler is not None):
+        raise InputError("give an executor, or workers or scheduler, not both")
+    grid = grid_of(sweep)
+    table = Table(sweep, grid)
+    description = describe(sweep, grid)
+    with ExitStack() as stack:
+        executor = executor or stack.enter_context(Executor(workers, scheduler))
+        folder = None if out is None else stack.enter_context(claim(Path(out), description))
+        if folder is not None and folder.finished:
+            results = load_results(folder.path)
+        else:
+            label = progress if isinstance(progress, str) else "sweep" if progress else None
+            _fill(table, executor, folder, label)
+            stored = encode(table, description)
+            if folder is not None:
+                write_results(stored, folder.path / RESULTS_FILE)
+            results = decode(stored)
+        if folder is not None:
+            write_summary(results, grid, folder.path / SUMMARY_FILE)
+            folder.tidy()
+    _warn_of_failures(results)
+    return results
+
+
+def _fill(table: Table, executor: Executor, folder: Folder | None, label: str | None) -> None:
+    """Read the chunks that are done, and solve the rest."""
+    sweep, grid = table.sweep, table.grid
+    left: list[Chunk] = []
+    for chunk in plan(sweep, grid):
+        outcome = folder and folder.load(chunk)
+        if outcome is None:
+            left.append(chunk)
+        else:
+            table.add(chunk, outcome)
+    methods, total = len(sweep.methods), table.status.size
+    outcomes: Any = executor.completed(run_task, (task_for(sweep, grid, chunk) for chunk in left))
+    done = total - methods * sum(map(len, left))
+    with progress_bar(label, done, total) as advance, closing(outcomes):
+        for position, outcome in outcomes:
+            chunk = left[position]
+            table.add(chunk, outcome)
+            if outcome.errors and (reason := table.misconfiguration(chunk.point)):
+                if folder is not None and done == 0:
+                    folder.release()
+                raise InputError(reason)
+            if folder is not None:
+                folder.save(chunk, outcome)
+            advance(methods * len(chunk))
+
+
+def _warn_of_failures(results: "xarray.Dataset") -> None:
+    failed = results["status"].values == Status.FAILED.value
+    if failed.any():
+        first = np.unravel_index(failed.argmax(), failed.shape)
+        warnings.warn(
+            f"{failed.sum()} of {failed.size} designs failed, and are left out of the means. The "
+            f"first is trial {first[-1]} of {str(results['method'].values[first[-2]])!r}: "
+            f"{results['error'].values[first] or Status.FAILED.message}",
+            InputWarning,
+            stacklevel=3,
+        )

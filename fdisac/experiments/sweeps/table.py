@@ -1,0 +1,63 @@
+"""The results of a sweep while they come in."""
+
+import numpy as np
+
+from fdisac.experiments.sweeps.chunks import FAILED, SCREENED_TRIALS, Chunk, Outcome
+from fdisac.experiments.sweeps.definition import Sweep
+from fdisac.experiments.sweeps.grid import Grid, Point
+from fdisac.model.checks import InputError
+
+
+class Table:
+    """Arrays over (axes, method, trial), filled chunk by chunk in any order.
+
+    Attributes:
+        values: With a leading axis of metrics.
+        status: Positions in `STATUSES`.
+        error: Codes of the texts in `error_codes`; 0 is no exception.
+        full_duplex_rate: Over (axes that change the draws, trial).
+    """
+
+    def __init__(self, sweep: Sweep, grid: Grid) -> None:
+        self.sweep, self.grid = sweep, grid
+        shape = (*grid.shape, len(sweep.methods), sweep.trials)
+        try:
+            self.values = np.empty((len(sweep.metrics), *shape))
+            self.status = np.full(shape, FAILED, np.int8)
+            self.error = np.zeros(shape, np.int32)
+            self.full_duplex_rate = np.empty((*grid.drawn_point(grid.shape), sweep.trials))
+        except (MemoryError, ValueError) as error:
+            raise InputError(
+                f"the results, of shape {shape} for each of {len(sweep.metrics)} metrics, do not "
+                "fit in memory: ask for fewer trials, points or metrics"
+            ) from error
+        self.error_codes = {"": 0}
+
+    def add(self, chunk: Chunk, outcome: Outcome) -> None:
+        """Put the outcome of a chunk in its place."""
+        trials = slice(chunk.start, chunk.stop)
+        self.values[:, *chunk.point, :, trials] = outcome.values
+        self.status[chunk.point][:, trials] = outcome.status
+        for method, trial, text in outcome.errors:
+            code = self.error_codes.setdefault(text, len(self.error_codes))
+            self.error[chunk.point][method, chunk.start + trial] = code
+        if self.grid.leads_draws(chunk.point):
+            self.full_duplex_rate[self.grid.drawn_point(chunk.point)][trials] = (
+                outcome.full_duplex_rate
+            )
+
+    def misconfiguration(self, point: Point) -> str | None:
+        """Why a method cannot run at `point`, if it has raised on each of the first trials.
+
+        Past the first point only `InputError` counts: a method that has worked elsewhere and
+        breaks down here, say on a singular channel, has failed trials and no more.
+        """
+        screened = self.error[point][:, :SCREENED_TRIALS]
+        for label, codes in zip(self.sweep.methods, screened, strict=True):
+            if not codes.all():
+                continue
+            text, prefix = list(self.error_codes)[codes[0]], f"{InputError.__name__}: "
+            if text.startswith(prefix) or not any(point):
+                where = ", ".join(f"{k} = {v}" for k, v in self.grid.labels(point).items())
+                return f"method {label!r} cannot run at {where}: {text.removeprefix(prefix)}"
+        return None
