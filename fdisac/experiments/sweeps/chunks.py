@@ -142,12 +142,21 @@ def _isolate(task: Task, problem: Problem, method: int, trials: range, outcome: 
     except MemoryError:
         raise  # It says nothing about the trial, and another run may not meet it.
     except (Exception, SystemExit) as error:
+        if _interrupted(error):
+            raise KeyboardInterrupt from error
         if len(trials) == 1:
             outcome.errors.append((method, trials.start, _describe(error)))
             return
     size = math.ceil(len(trials) / _SPLIT)
     for offset in range(0, len(trials), size):
         _isolate(task, problem, method, trials[offset : offset + size], outcome)
+
+
+def _interrupted(error: BaseException | None) -> bool:
+    """Whether Ctrl-C is behind `error`: compiled code passes it on as a `SystemError`."""
+    while error is not None and not isinstance(error, KeyboardInterrupt):
+        error = error.__cause__ if isinstance(error, SystemError) else None
+    return error is not None
 
 
 def _describe(error: BaseException) -> str:

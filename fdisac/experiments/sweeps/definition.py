@@ -45,7 +45,7 @@ def _weights(given: Any) -> tuple[Weights, ...] | None:
 
 def _methods(given: Any) -> dict[str, str | Method]:
     if isinstance(given, Mapping):
-        entries = listed("methods", given.items())
+        entries = listed("methods", list(given.items()))
     else:
         several = [given] if isinstance(given, str) or callable(given) else given
         entries = tuple(

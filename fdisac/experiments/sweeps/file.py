@@ -12,7 +12,7 @@ from fdisac.experiments.sweeps.axes import SOLVE_FIELDS, listed, variable_fields
 from fdisac.experiments.sweeps.definition import Sweep
 from fdisac.experiments.sweeps.imported import import_method
 from fdisac.io.config import check_keys, read_toml, typed_fields
-from fdisac.io.reading import naming
+from fdisac.io.reading import as_path, naming
 from fdisac.io.scenario import load_scenario, scenario_from_table
 from fdisac.model.checks import InputError
 from fdisac.model.options import Options, Weights
@@ -27,7 +27,7 @@ def load_sweep(path: str | os.PathLike[str]) -> Sweep:
     A method written "module:function" is imported, so read only files that you would run.
     """
     table = read_toml(path)
-    folder = Path(path).expanduser().parent
+    folder = as_path(path).parent
     with naming(path):
         _check_places(table)
         check_keys(table, attrs.fields_dict(Sweep), "sweep")
@@ -74,7 +74,7 @@ def _value(value: Any) -> Any:
 
 def _scenario(given: Any, folder: Path) -> Scenario:
     if isinstance(given, str):
-        return load_scenario(folder / Path(given.strip().replace("\\", "/")).expanduser())
+        return load_scenario(folder / as_path(given.strip().replace("\\", "/")))
     return scenario_from_table(given, folder)
 
 
@@ -138,7 +138,7 @@ def _method(name: str, settings: dict[str, Any], folder: Path) -> tuple[str, str
         find_method(imported.__wrapped__)
         return imported.name, imported
     name = name.strip().lower()
-    kind = type(find_method(name))
+    kind: Any = type(find_method(name))
     if not settings:
         return name, name
     _check_settings(kind, settings, name)

@@ -38,8 +38,9 @@ class Folder:
     def save(self, chunk: Chunk, outcome: Outcome) -> None:
         """Keep a chunk for a later run."""
         errors = np.frombuffer(json.dumps(outcome.errors).encode(), np.uint8)
+        arrays: dict[str, Any] = attrs.asdict(outcome, recurse=False) | {"errors": errors}
         with atomic_path(self._file(chunk)) as temporary:
-            np.savez(temporary, **attrs.asdict(outcome, recurse=False) | {"errors": errors})
+            np.savez(temporary, **arrays)
 
     def load(self, chunk: Chunk) -> Outcome | None:
         """A chunk of an earlier run; None if it is missing or damaged, so is to be solved."""

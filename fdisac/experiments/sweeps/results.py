@@ -10,6 +10,7 @@ import numpy as np
 from fdisac.experiments.sweeps.chunks import STATUSES
 from fdisac.experiments.sweeps.table import Table
 from fdisac.io.atomic import atomic_path
+from fdisac.io.reading import as_path
 from fdisac.model.checks import InputError
 
 if TYPE_CHECKING:
@@ -20,8 +21,16 @@ FORMAT_VERSION = 1
 RESULTS_FILE = "results.nc"
 MANIFEST_FILE = "sweep.json"
 
-_UNITS = {"_db": "dB", "_dbm": "dBm", "_deg": "degree", "_m": "m", "_mps": "m/s", "_hz": "Hz"}
-_UNITS |= {"_m2": "m2", "_rate": "bit/s/Hz"}
+_UNITS = {
+    "db": "dB",
+    "dbm": "dBm",
+    "deg": "degree",
+    "hz": "Hz",
+    "m": "m",
+    "m2": "m2",
+    "mps": "m/s",
+    "rate": "bit/s/Hz",
+}
 
 
 def header() -> dict[str, Any]:
@@ -91,7 +100,8 @@ def decode(stored: "xarray.Dataset") -> "xarray.Dataset":
 
 
 def _units(name: str) -> dict[str, str]:
-    return {"units": unit for suffix, unit in _UNITS.items() if name.endswith(suffix)}
+    unit = _UNITS.get(name.rpartition("_")[2])
+    return {"units": unit} if unit else {}
 
 
 def write_results(stored: "xarray.Dataset", path: Path) -> None:
@@ -109,7 +119,7 @@ def load_results(folder: str | os.PathLike[str]) -> "xarray.Dataset":
     """The results of a finished sweep, from its folder or its NetCDF file."""
     import xarray
 
-    path = Path(folder)
+    path = as_path(folder)
     if path.is_dir():
         if (path / MANIFEST_FILE).exists() and not (path / RESULTS_FILE).exists():
             raise InputError(f"the sweep in {path} has not finished: run it again to go on")

@@ -3,7 +3,6 @@
 import os
 import warnings
 from contextlib import ExitStack, closing
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -23,6 +22,7 @@ from fdisac.experiments.sweeps.results import (
 )
 from fdisac.experiments.sweeps.summary import SUMMARY_FILE, write_summary
 from fdisac.experiments.sweeps.table import Table
+from fdisac.io.reading import as_path
 from fdisac.model.beams import Status
 from fdisac.model.checks import InputError, InputWarning
 
@@ -66,7 +66,7 @@ def run_sweep(
     description = describe(sweep, grid)
     with ExitStack() as stack:
         executor = executor or stack.enter_context(Executor(workers, scheduler))
-        folder = None if out is None else stack.enter_context(claim(Path(out), description))
+        folder = None if out is None else stack.enter_context(claim(as_path(out), description))
         if folder is not None and folder.finished:
             results = load_results(folder.path)
         else:
@@ -88,7 +88,7 @@ def _fill(table: Table, executor: Executor, folder: Folder | None, label: str | 
     sweep, grid = table.sweep, table.grid
     left: list[Chunk] = []
     for chunk in plan(sweep, grid):
-        outcome = folder and folder.load(chunk)
+        outcome = None if folder is None else folder.load(chunk)
         if outcome is None:
             left.append(chunk)
         else:

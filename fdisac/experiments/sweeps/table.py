@@ -36,7 +36,8 @@ class Table:
     def add(self, chunk: Chunk, outcome: Outcome) -> None:
         """Put the outcome of a chunk in its place."""
         trials = slice(chunk.start, chunk.stop)
-        self.values[:, *chunk.point, :, trials] = outcome.values
+        for values, solved in zip(self.values, outcome.values, strict=True):
+            values[chunk.point][:, trials] = solved
         self.status[chunk.point][:, trials] = outcome.status
         for method, trial, text in outcome.errors:
             code = self.error_codes.setdefault(text, len(self.error_codes))
@@ -49,9 +50,12 @@ class Table:
     def misconfiguration(self, point: Point) -> str | None:
         """Why a method cannot run at `point`, if it has raised on each of the first trials.
 
-        Past the first point only `InputError` counts: a method that has worked elsewhere and
-        breaks down here, say on a singular channel, has failed trials and no more.
+        Past the first point only `InputError` counts: a method that breaks down on one kind
+        of channel has failed trials and no more. So has one that refuses only a combination
+        of values, which would be met too late to give up the work that is done.
         """
+        if np.count_nonzero(point) > 1:
+            return None
         screened = self.error[point][:, :SCREENED_TRIALS]
         for label, codes in zip(self.sweep.methods, screened, strict=True):
             if not codes.all():

@@ -1,0 +1,166 @@
+"""Python values, functions included, as JSON data that is the same in every process.
+
+A pickle would not do: its bytes change with the order of sets, the place of a file and the
+sharing of equal objects, and it names an importable function without its code.
+"""
+
+import enum
+import functools
+import hashlib
+import inspect
+import json
+import math
+import numbers
+import os
+import sys
+import types
+from collections.abc import Mapping, Set
+from typing import Any
+
+import attrs
+import numpy as np
+
+_DEPTH = 60
+_LIBRARIES = {"fdisac", "bcdopt", *sys.stdlib_module_names}
+
+
+def fingerprint(value: Any) -> Any:
+    """Numbers, text and containers as they are; arrays and the user's code as digests.
+
+    A function counts with the values and functions that it reads. Code from a library, and a
+    library's object that is not plain settings, count by name alone.
+    """
+    return _Walk().data(value)
+
+
+class _Walk:
+    def __init__(self) -> None:
+        self._open: list[int] = []
+        self._code: dict[Any, Any] = {}
+
+    def data(self, value: Any) -> Any:
+        if value is None or isinstance(value, bool):
+            return value
+        if isinstance(value, str | os.PathLike | enum.Enum):
+            return str(value)
+        if isinstance(value, numbers.Real):
+            return _number(value)
+        if isinstance(value, complex | bytes | range | slice | np.generic):
+            return repr(value)
+        if isinstance(value, np.ndarray) and not value.dtype.hasobject:
+            content = hashlib.sha256(value.ravel().view(np.uint8).data).hexdigest()
+            return {"shape": list(value.shape), "dtype": str(value.dtype), "sha256": content}
+        if id(value) in self._open or len(self._open) > _DEPTH:
+            return "..."
+        self._open.append(id(value))
+        try:
+            return self._container(value)
+        finally:
+            self._open.pop()
+
+    def _container(self, value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return {
+                key if isinstance(key, str) else json.dumps(self.data(key)): self.data(entry)
+                for key, entry in value.items()
+            }
+        if isinstance(value, list | tuple):
+            return [self.data(entry) for entry in value]
+        if isinstance(value, Set):
+            return sorted((fingerprint(entry) for entry in value), key=json.dumps)
+        if not isinstance(value, type | types.FunctionType):
+            return self.data(_parts(value))
+        if value not in self._code:
+            self._code[value] = name = value.__qualname__
+            if not _from_library(value):
+                parts = _class_parts(value) if isinstance(value, type) else _function_parts(value)
+                text = json.dumps(self.data(parts), sort_keys=True)
+                digest = hashlib.sha256(text.encode()).hexdigest()
+                self._code[value] = {"name": name, "sha256": digest}
+            elif hasattr(value, "__wrapped__"):
+                self._code[value] = self.data(value.__wrapped__)
+        return self._code[value]
+
+
+def _number(value: Any) -> int | float | str:
+    """1 and 1.0 alike; infinity, which JSON lacks, as text."""
+    if isinstance(value, numbers.Integral):
+        return int(value)
+    number = float(value)
+    if not math.isfinite(number):
+        return str(number)
+    return int(number) if number.is_integer() and abs(number) < 2**53 else number
+
+
+def _parts(value: Any) -> Any:
+    """What defines an object that is neither a container, a class nor a function."""
+    if isinstance(value, np.ndarray):
+        return value.tolist()
+    if isinstance(value, types.ModuleType):
+        return value.__name__
+    if isinstance(value, types.CodeType):
+        return [value.co_code.hex(), value.co_names, value.co_consts]
+    if isinstance(value, functools.partial):
+        return {"function": value.func, "args": value.args, "settings": value.keywords}
+    if isinstance(value, types.MethodType):
+        return {"function": value.__func__, "of": value.__self__}
+    if isinstance(value, property):
+        return value.fget
+    if isinstance(value, classmethod) or (callable(value) and hasattr(value, "__wrapped__")):
+        return value.__wrapped__
+    kind = type(value)
+    if attrs.has(kind):
+        state = {f.name: getattr(value, f.name, None) for f in attrs.fields(kind) if f.eq}
+    elif _from_library(kind) and not isinstance(value, types.SimpleNamespace):
+        # The insides of a library's object are caches and handles as often as settings.
+        return str(getattr(value, "__name__", kind.__qualname__))
+    else:
+        slots = getattr(kind, "__slots__", ())
+        state = {name: getattr(value, name, None) for name in slots if name[:2] != "__"}
+        state |= getattr(value, "__dict__", {})
+    return {"class": kind, "settings": state}
+
+
+def _from_library(value: Any) -> bool:
+    if isinstance(value, types.FunctionType):
+        module = value.__globals__
+    elif isinstance(value, types.ModuleType):
+        module = vars(value)
+    else:
+        module = getattr(sys.modules.get(value.__module__), "__dict__", {})
+    name, path = module.get("__name__", "__main__"), str(module.get("__file__"))
+    installed = "site-packages" in path or "dist-packages" in path
+    return name != "__main__" and (installed or name.partition(".")[0] in _LIBRARIES)
+
+
+def _class_parts(kind: type) -> list[Any]:
+    members = {
+        name: member
+        for name, member in vars(kind).items()
+        if name in ("__call__", "__init__") or not name.startswith(("__", "_abc_"))
+    }
+    return [kind.__bases__, members]
+
+
+def _function_parts(function: types.FunctionType) -> list[Any]:
+    """The code, and the values that it reads from defaults, its closure and its module."""
+    names: set[str] = set()
+    codes = [function.__code__]
+    while codes:
+        code = codes.pop()
+        names.update(code.co_names)
+        codes += filter(inspect.iscode, code.co_consts)
+
+    def read(space: Mapping[str, Any]) -> dict[str, Any]:
+        return {name: space[name] for name in sorted(names & space.keys())}
+
+    used = read(function.__globals__)
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        try:
+            used[name] = cell.cell_contents
+        except ValueError:  # A name that is not bound yet.
+            continue
+    for name, value in used.items():
+        if isinstance(value, types.ModuleType) and not _from_library(value):
+            used[name] = read(vars(value))
+    return [function.__code__, function.__defaults__, function.__kwdefaults__, used]
