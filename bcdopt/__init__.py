@@ -1,1 +1,57 @@
-"""A batched block-coordinate descent engine."""
+"""A batched block-coordinate descent engine whose closed forms are checked against CVXPY."""
+
+from bcdopt.block import Block, ByReference, Damped, QuadraticBlock
+from bcdopt.errors import ReferenceFailure, SetupError
+from bcdopt.extrapolation import Extrapolation
+from bcdopt.kernels import Logarithm, Quadratic, Square
+from bcdopt.objective import Objective
+from bcdopt.orders import Cyclic, Given, Order, Shuffled
+from bcdopt.reference import Subproblem, squared_norm
+from bcdopt.result import Result, Status
+from bcdopt.run import Run
+from bcdopt.schedules import (
+    AugmentedLagrangian,
+    FixedPenalty,
+    GeometricPenalty,
+    PenaltyDualDecomposition,
+    PenaltySchedule,
+    multiplier_step,
+)
+from bcdopt.solver import Solver
+from bcdopt.state import Shared, State, derived
+from bcdopt.stopping import Progress, Stopping
+
+__all__ = [
+    "AugmentedLagrangian",
+    "Block",
+    "ByReference",
+    "Cyclic",
+    "Damped",
+    "Extrapolation",
+    "FixedPenalty",
+    "GeometricPenalty",
+    "Given",
+    "Logarithm",
+    "Objective",
+    "Order",
+    "PenaltyDualDecomposition",
+    "PenaltySchedule",
+    "Progress",
+    "Quadratic",
+    "QuadraticBlock",
+    "ReferenceFailure",
+    "Result",
+    "Run",
+    "SetupError",
+    "Shared",
+    "Shuffled",
+    "Solver",
+    "Square",
+    "State",
+    "Status",
+    "Stopping",
+    "Subproblem",
+    "derived",
+    "multiplier_step",
+    "squared_norm",
+]

@@ -1,0 +1,5 @@
+"""Closed forms that many blocks share. Numba compiles them on first use and caches the result."""
+
+from bcdopt.kernels.quadratic import Logarithm, Quadratic, Square
+
+__all__ = ["Logarithm", "Quadratic", "Square"]

@@ -1,0 +1,132 @@
+"""What the blocks optimise together."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from bcdopt.errors import SetupError
+from bcdopt.state import Array, State
+
+
+class Objective:
+    """A sum of named terms, and the residuals of the constraints that couple blocks.
+
+    A residual r called "name" is priced by two entries of the state, which the penalty
+    schedule keeps: `name_multiplier` (λ) and `name_penalty` (β). Its cost is
+
+        Re(λᴴr) + ‖r‖²/(2β),
+
+    subtracted when maximising and added when minimising. Terms must not read λ or β.
+
+    Attributes:
+        maximize: True to maximise, False to minimise.
+        batched: True if the methods below take a whole batch. If False they see one problem
+            at a time, without the leading axis.
+    """
+
+    maximize: bool = True
+    batched: bool = False
+
+    def terms(self, state: State) -> Mapping[str, Any]:
+        """The named terms, each one real number per problem."""
+        raise NotImplementedError(f"{type(self).__name__} must define terms(state)")
+
+    def residuals(self, state: State) -> Mapping[str, Any]:
+        """The residual of each coupling constraint, of any shape: zero when it holds."""
+        return {}
+
+    def residual_rounding(self, state: State) -> Mapping[str, Any]:
+        """How far from zero rounding alone can leave each residual, one number per problem.
+
+        Under a tiny β even that shows in the value, and monotonicity checks allow for it.
+        """
+        return {}
+
+    def parts(self, state: State) -> dict[str, Array]:
+        """The terms, and each residual's signed cost as "name_penalty". They sum to `value`."""
+        if state.batch_size is None:
+            return {name: part[0] for name, part in self.parts(state.batched()).items()}
+        costs = penalty_costs(state, residuals_of(self, state))
+        signed = {f"{name}_penalty": -sign_of(self) * cost for name, cost in costs.items()}
+        return terms_of(self, state) | signed
+
+    def value(self, state: State) -> Any:
+        """The objective with its penalties, one number per problem."""
+        return sum(self.parts(state).values())
+
+
+def sign_of(objective: Objective) -> int:
+    """+1 when maximising, −1 when minimising."""
+    return 1 if objective.maximize else -1
+
+
+def _evaluate(
+    objective: Objective, method: Callable[[State], Mapping[str, Any]], state: State
+) -> dict[str, Array]:
+    if objective.batched:
+        found = method(state)
+    else:
+        rows = [method(state[row]) for row in range(state.batch_size or 0)]
+        found = rows[0]
+        if isinstance(found, Mapping):
+            found = {name: np.array([row[name] for row in rows]) for name in found}
+    if type(found) is not dict and not isinstance(found, Mapping):
+        raise SetupError(
+            f"{type(objective).__name__}.{method.__name__} must return a dict of named values"
+        )
+    return {name: np.asarray(value) for name, value in found.items()}
+
+
+def terms_of(objective: Objective, state: State) -> dict[str, Array]:
+    """The terms of a batch, checked."""
+    terms = _evaluate(objective, objective.terms, state)
+    for name, term in terms.items():
+        if term.ndim == 0:
+            term = terms[name] = np.full(state.batch_size or 0, term)
+        if term.shape != (state.batch_size,) or term.dtype.kind == "c":
+            raise SetupError(
+                f"term {name!r} of {type(objective).__name__} must be one real number per "
+                f"problem, but is {term.dtype} of shape {term.shape} for {state.batch_size}"
+            )
+    if not terms:
+        raise SetupError(f"{type(objective).__name__}.terms returned no term")
+    return terms
+
+
+def residuals_of(objective: Objective, state: State) -> dict[str, Array]:
+    """The residuals of a batch, checked."""
+    if type(objective).residuals is Objective.residuals:
+        return {}
+    residuals = _evaluate(objective, objective.residuals, state)
+    for name, residual in residuals.items():
+        if residual.shape[:1] != (state.batch_size,):
+            raise SetupError(
+                f"residual {name!r} of {type(objective).__name__} has shape {residual.shape}, "
+                f"without a leading axis of {state.batch_size} problems"
+            )
+    return residuals
+
+
+def penalty_costs(state: State, residuals: Mapping[str, Array]) -> dict[str, Array]:
+    """Re(λᴴr) + ‖r‖²/(2β) for each residual of a batch."""
+    costs = {}
+    for name, residual in residuals.items():
+        multiplier, penalty = state[f"{name}_multiplier"], state[f"{name}_penalty"]
+        if residual.ndim > 1:
+            residual = residual.reshape(len(residual), -1)
+            multiplier = np.reshape(multiplier, (len(residual), -1) if np.ndim(multiplier) else ())
+            pull = multiplier + residual * np.reshape(0.5 / penalty, (-1, 1))
+            costs[name] = np.vecdot(pull, residual).real
+        else:
+            costs[name] = (residual.conj() * (multiplier + residual * (0.5 / penalty))).real
+    return costs
+
+
+def rounding_of(objective: Objective, state: State) -> Array:
+    """How much rounding alone can move the value of each problem of a batch."""
+    parts = objective.parts(state)
+    allowance = 1e-12 * sum(np.abs(part) for part in parts.values())
+    for name, error in _evaluate(objective, objective.residual_rounding, state).items():
+        allowance = allowance + error**2 / (2 * state[f"{name}_penalty"])
+    return np.asarray(allowance)

@@ -1,0 +1,141 @@
+"""What a solve returns."""
+
+import enum
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+import attrs
+import numpy as np
+
+from bcdopt.errors import SetupError
+from bcdopt.state import Array, State
+
+
+class Status(enum.StrEnum):
+    """Why a problem stopped."""
+
+    RUNNING = "running"
+    CONVERGED = "converged"
+    MAX_SWEEPS = "max-sweeps"
+    MAX_SECONDS = "max-seconds"
+    CALLBACK = "callback"
+    NON_FINITE = "non-finite"
+    NOT_MONOTONE = "not-monotone"
+    REFERENCE_FAILED = "reference-failed"
+
+    @property
+    def message(self) -> str:
+        """What happened, and what to do about it."""
+        return _MESSAGES[self]
+
+
+_MESSAGES = {
+    Status.RUNNING: "Still running: call step() again.",
+    Status.CONVERGED: "Converged.",
+    Status.MAX_SWEEPS: "Reached max_sweeps: raise it, loosen the tolerances or add Extrapolation.",
+    Status.MAX_SECONDS: "Reached max_seconds: raise it, or go on from result.state.",
+    Status.CALLBACK: "Stopped by the callback.",
+    Status.NON_FINITE: "NaN or infinity: look for a division by zero or an unbounded subproblem.",
+    Status.NOT_MONOTONE: "A block made the objective worse: run bcdopt.testing.check_block on it.",
+    Status.REFERENCE_FAILED: "CVXPY failed: check that the subproblem is feasible, bounded and "
+    "scaled near one.",
+}
+
+
+@attrs.frozen(eq=False)
+class History:
+    """Values after each sweep, as (problems, sweeps), NaN once a problem has stopped.
+
+    Attributes:
+        objective: The objective, with the penalties in force during that sweep.
+        violation: The largest magnitude of any residual.
+    """
+
+    objective: Array
+    violation: Array
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Result:
+    """The outcome of each problem. A state without a leading axis gives a result without one.
+
+    Attributes:
+        state: The final state; pass it to `solve` for a warm start. A problem that failed
+            keeps its values from before the sweep in which it did.
+        objective: The objective there, penalties included.
+        violation: The largest magnitude of any residual there.
+        status: A `Status` per problem.
+        sweeps: How many sweeps each completed.
+        culprit: The name of the block that made a problem fail, or "".
+        history: The course of each problem.
+        block_seconds: The time spent in each block, over the whole batch.
+    """
+
+    state: State = attrs.field(repr=False)
+    objective: Any
+    violation: Any
+    status: Any
+    sweeps: Any
+    culprit: Any
+    history: History = attrs.field(repr=False)
+    block_seconds: Mapping[str, float]
+
+    @property
+    def converged(self) -> Any:
+        """Whether each problem converged."""
+        return self.status == Status.CONVERGED
+
+    @property
+    def failed(self) -> Any:
+        """Whether each problem stopped on an error, rather than by converging or at a limit."""
+        return self.culprit != ""
+
+    @property
+    def message(self) -> Any:
+        """Each status in words, with the block at fault."""
+
+        def describe(status: Status, culprit: str) -> str:
+            return f"{culprit}: {status.message}" if culprit else status.message
+
+        fields = (np.asarray(field, dtype=object) for field in (self.status, self.culprit))
+        return np.frompyfunc(describe, 2, 1)(*fields)
+
+    def __getitem__(self, index: Any) -> Self:
+        """One problem by number, or several by slice, indices or mask."""
+        if self.state.batch_size is None:
+            raise SetupError("this result holds one problem and has no axis to index")
+        fields = {name: getattr(self, name)[index] for name in PER_PROBLEM}
+        length = np.max(fields["sweeps"], initial=0)
+        history = History(
+            *(a[index][..., :length] for a in attrs.astuple(self.history, recurse=False))
+        )
+        return attrs.evolve(self, state=self.state[index], history=history, **fields)
+
+
+PER_PROBLEM = ("objective", "violation", "status", "sweeps", "culprit")
+
+
+def join_results(results: Sequence[Result], start: State, changing: Sequence[str]) -> Result:
+    """One result for `start`, from those of its consecutive chunks."""
+    if len(results) == 1:
+        return results[0]
+    length = max(result.history.objective.shape[1] for result in results)
+
+    def padded(name: str) -> Array:
+        table, row = np.full((start.batch_size or 0, length), np.nan), 0
+        for result in results:
+            part = getattr(result.history, name)
+            table[row : row + len(part), : part.shape[1]] = part
+            row += len(part)
+        return table
+
+    entries = {name: np.concatenate([r.state[name] for r in results]) for name in changing}
+    return Result(
+        state=start.replace(**entries),
+        history=History(padded("objective"), padded("violation")),
+        block_seconds={
+            name: sum(result.block_seconds[name] for result in results)
+            for name in results[0].block_seconds
+        },
+        **{name: np.concatenate([getattr(r, name) for r in results]) for name in PER_PROBLEM},
+    )

@@ -1,0 +1,138 @@
+"""A solver is configuration: blocks, an objective, and how to run them."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from bcdopt.block import Block, check_definition
+from bcdopt.errors import SetupError, in_range
+from bcdopt.extrapolation import Extrapolation
+from bcdopt.objective import Objective, sign_of
+from bcdopt.orders import Cyclic, Order, check_order
+from bcdopt.result import Result, join_results
+from bcdopt.run import Run, deadline_of
+from bcdopt.schedules import AugmentedLagrangian, PenaltySchedule
+from bcdopt.state import State
+from bcdopt.stopping import Stopping
+
+CHUNK_BYTES = 16 * 2**20
+"""A chunk's data stays in the last-level cache from sweep to sweep."""
+
+MIN_CHUNK = 16
+"""Below this, the interpreter costs more than the cache saves."""
+
+
+def _instance_of(kind: type, optional: bool = False) -> Any:
+    def validate(_: Any, field: Any, value: Any) -> None:
+        if not isinstance(value, kind) and not (optional and value is None):
+            raise SetupError(f"{field.name} must be a {kind.__name__} instance, not {value!r}")
+
+    return validate
+
+
+@attrs.frozen
+class Solver:
+    """Block-coordinate descent on a batch of independent problems.
+
+    Attributes:
+        blocks: The blocks, with distinct names.
+        objective: What they optimise.
+        schedule: How penalties and multipliers change, if the objective has residuals.
+        order: The order of the blocks, and their update rates.
+        stopping: When each problem stops.
+        extrapolation: Momentum between sweeps, or None.
+        guard: Evaluate the objective after every block, and stop any problem on which a block
+            makes it worse. The result names the block.
+        chunk_size: How many problems run together. No result depends on it. Default: as many
+            as fit the cache, or all if there is a callback or a time limit.
+    """
+
+    blocks: Sequence[Block] = attrs.field(converter=tuple)
+    objective: Objective = attrs.field(validator=_instance_of(Objective))
+    schedule: PenaltySchedule = attrs.field(
+        factory=AugmentedLagrangian, validator=_instance_of(PenaltySchedule), kw_only=True
+    )
+    order: Order = attrs.field(factory=Cyclic, validator=_instance_of(Order), kw_only=True)
+    stopping: Stopping = attrs.field(
+        factory=Stopping, validator=_instance_of(Stopping), kw_only=True
+    )
+    extrapolation: Extrapolation | None = attrs.field(
+        default=None, validator=_instance_of(Extrapolation, optional=True), kw_only=True
+    )
+    guard: bool = attrs.field(default=False, kw_only=True)
+    chunk_size: int | None = attrs.field(
+        default=None, validator=in_range(1, whole=True), kw_only=True
+    )
+
+    def __attrs_post_init__(self) -> None:
+        for block in self.blocks:
+            check_definition(block)
+        names = [block.name for block in self.blocks]
+        if not names or len(set(names)) < len(names):
+            raise SetupError(f"blocks must be one or more with distinct names, not {names}")
+        check_order(self.order, names)
+
+    def replace(self, **settings: Any) -> "Solver":
+        """A solver with some settings changed."""
+        return attrs.evolve(self, **settings)
+
+    def start(self, state: State) -> Run:
+        """Begin a run that you step by hand."""
+        return Run(self, _checked(state))
+
+    def solve(self, state: State) -> Result:
+        """Run every problem of `state` until it stops. `state` is not changed."""
+        batch = _checked(state).batched()
+        size, deadline = self._chunk_size(batch), deadline_of(self)
+        results = []
+        for first in range(0, batch.batch_size or 0, size):
+            run = Run(self, batch[first : first + size], _deadline=deadline, _first=first)
+            while not run.done:
+                run.step()
+            results.append(run.result())
+        result = join_results(results, batch, run._changing)
+        return result if state.batch_size is not None else result[0]
+
+    def multi_start(self, state: State, starts: Sequence[Mapping[str, Any]]) -> Result:
+        """Solve from several starts as one batch, and keep each problem's best result.
+
+        A run that failed ranks last. One that ends outside the allowed violation ranks below
+        any that ends inside it.
+
+        Args:
+            state: The problems.
+            starts: For each start, the entries that replace those of `state`.
+        """
+        if not starts:
+            raise SetupError("starts must hold at least one start")
+        result = self.solve(State.join([_checked(state).replace(**start) for start in starts]))
+        limit = self.stopping.violation
+        limit = self.schedule.violation if limit is None else limit
+        keys = (
+            sign_of(self.objective) * result.objective,
+            -np.maximum(result.violation - limit, 0),
+            ~result.failed,
+        )
+        best = np.lexsort([key.reshape(len(starts), -1) for key in keys], axis=0)[-1]
+        rows = best * len(best) + np.arange(len(best))
+        return result[rows if state.batch_size is not None else rows[0]]
+
+    def _chunk_size(self, state: State) -> int:
+        count, stopping = state.batch_size or 1, self.stopping
+        if self.chunk_size is not None:
+            return self.chunk_size
+        if count <= MIN_CHUNK or stopping.callback or stopping.max_seconds is not None:
+            return count
+        total = sum(v.nbytes for v in vars(state).values() if np.ndim(v) and v.strides[0])
+        chunks = min(-(-total // CHUNK_BYTES), count // MIN_CHUNK)
+        return -(-count // max(chunks, 1))
+
+
+def _checked(state: State) -> State:
+    if not isinstance(state, State):
+        raise SetupError(f"state must be a bcdopt.State, not {type(state).__name__}")
+    if state.batch_size == 0:
+        raise SetupError("state holds no problem")
+    return state

@@ -1,0 +1,256 @@
+"""Named arrays that pass from block to block, and quantities remembered on them."""
+
+import functools
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, TypeVar
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from bcdopt.errors import SetupError
+
+Array = NDArray[Any]
+Value = TypeVar("Value")
+
+
+@attrs.frozen
+class Shared:
+    """Marks an array that every problem of a batch has in common. It is stored once."""
+
+    array: ArrayLike
+
+
+class State:
+    """The data, variables and multipliers of a batch of problems, read as attributes.
+
+    Every array has a leading axis of independent problems. Plain numbers and `Shared` arrays
+    belong to all of them. A state never changes: `replace` makes a new one.
+
+    >>> state = State(matrix=Shared(np.eye(3)), x=np.zeros((10, 3)), weight=0.5)
+    >>> state.matrix.shape, state[0].x.shape
+    ((10, 3, 3), (3,))
+
+    Attributes:
+        batch_size: The number of problems, or None for one problem without the leading axis.
+    """
+
+    __slots__ = ("__dict__", "_memo", "batch_size")
+    batch_size: int | None
+    _memo: dict[Any, tuple[frozenset[str], Any]]
+
+    def __init__(self, **entries: Any) -> None:
+        sizes = {
+            name: len(value)
+            for name, value in entries.items()
+            if not isinstance(value, Shared) and np.ndim(value)
+        }
+        if len(set(sizes.values())) != 1 or 0 in sizes.values():
+            found = ", ".join(f"{name} has {size}" for name, size in sizes.items()) or "none has"
+            raise SetupError(
+                f"every array needs the same leading axis of problems, but {found}. Wrap common "
+                "arrays in bcdopt.Shared, or use State.single for one problem"
+            )
+        size = next(iter(sizes.values()))
+        _fill(self, size, {name: _entry(name, value, size) for name, value in entries.items()}, {})
+
+    @staticmethod
+    def single(**entries: Any) -> "State":
+        """The state of one problem, whose arrays have no leading axis."""
+        return _new(None, {name: _entry(name, value, None) for name, value in entries.items()})
+
+    @staticmethod
+    def join(states: Sequence["State"]) -> "State":
+        """One batch of all the problems of `states`, in order."""
+        batches = [state.batched() for state in states]
+        if not batches or any(vars(state).keys() != vars(batches[0]).keys() for state in batches):
+            raise SetupError("states must be one or more states with the same entries")
+        sizes = [state.batch_size or 0 for state in batches]
+        return _new(
+            sum(sizes),
+            {name: _join([state[name] for state in batches], sizes) for name in vars(batches[0])},
+        )
+
+    def batched(self) -> "State":
+        """This state with a leading axis, of length one if it had none."""
+        if self.batch_size is not None:
+            return self
+        return _new(1, {name: _map(value, lambda a: a[None]) for name, value in vars(self).items()})
+
+    def replace(self, **entries: Any) -> "State":
+        """A state with some entries changed or added."""
+        size = self.batch_size
+        return updated(self, {name: _entry(name, value, size) for name, value in entries.items()})
+
+    def __getitem__(self, key: Any) -> Any:
+        """An entry by name; one problem by number; or a batch by slice, indices or mask."""
+        if isinstance(key, str):
+            return getattr(self, key)
+        if self.batch_size is None:
+            raise SetupError("this state holds one problem and has no axis to index")
+        rows = np.arange(self.batch_size)[key]
+        if rows.ndim == 0:
+            return _new(None, {n: _map(v, lambda a: a[rows]) for n, v in vars(self).items()})
+        return select(self, key if isinstance(key, slice) else rows, len(rows))
+
+    def __contains__(self, name: str) -> bool:
+        return name in vars(self)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        raise AttributeError(f"the state has no entry {name!r}; it has {', '.join(vars(self))}")
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"a state cannot be changed; use state.replace({name}=...)")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _new, (self.batch_size, vars(self))
+
+    def __repr__(self) -> str:
+        entries = ", ".join(f"{name}={value!r}" for name, value in vars(self).items())
+        return f"{'State.single' if self.batch_size is None else 'State'}({entries})"
+
+
+def derived(function: Callable[[Any], Value]) -> Callable[[Any], Value]:
+    """Remember `function(state)` until one of the entries that it read changes.
+
+    Blocks and the objective can then each ask for a costly product, and it is computed once.
+    The function returns one array, with the state's leading axis.
+    """
+
+    @functools.wraps(function)
+    def remembered(state: Any) -> Value:
+        watched = type(state) is _Watcher
+        source = state._state if watched else state
+        found = source._memo.get(remembered)
+        if found is None:
+            watcher = _Watcher(source)
+            value = function(watcher)
+            if isinstance(value, np.ndarray):
+                value = locked(value)
+            elif not np.isscalar(value):
+                raise SetupError(f"derived function {function.__name__} must return one array")
+            found = source._memo[remembered] = (frozenset(watcher._read), value)
+        if watched:
+            state._read.update(found[0])
+        return found[1]
+
+    return remembered
+
+
+class _Watcher:
+    """Stands in for a state and notes which entries are read."""
+
+    __slots__ = ("_read", "_state")
+
+    def __init__(self, state: State) -> None:
+        self._state = state
+        self._read: set[str] = set()
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in self._state.__dict__ and name != "batch_size":
+            self._read.update(vars(self._state))  # A method may read anything.
+        self._read.add(name)
+        return getattr(self._state, name)
+
+    __getitem__ = __getattr__
+
+    def __contains__(self, name: str) -> bool:
+        self._read.add(name)
+        return name in self._state
+
+
+def locked(array: Array) -> Array:
+    """A read-only view, so that no block can change what its caller or another block holds."""
+    view = array.view()
+    view.setflags(write=False)
+    return view
+
+
+def updated(state: State, entries: Mapping[str, Any]) -> State:
+    """`state.replace` for entries that are already checked and locked."""
+    memo = {key: found for key, found in state._memo.items() if found[0].isdisjoint(entries)}
+    return _new(state.batch_size, {**state.__dict__, **entries}, memo)
+
+
+def select(
+    state: State, rows: Array | slice, size: int, known: Mapping[str, Array] | None = None
+) -> State:
+    """The `size` problems at `rows`, with what was remembered. `known` entries are not gathered."""
+
+    def pick(value: Any) -> Any:
+        if not isinstance(value, np.ndarray):
+            return value
+        if value.strides[0] == 0 and size <= len(value):
+            return value[:size]
+        if value.strides[0] == 0:
+            return np.broadcast_to(value[0], (size, *value.shape[1:]))
+        return locked(value[rows])
+
+    known = known or {}
+    entries = {n: known[n] if n in known else pick(v) for n, v in state.__dict__.items()}
+    memo = {key: (read, pick(value)) for key, (read, value) in state._memo.items()}
+    return _new(size, entries, memo)
+
+
+def blend(mask: Array, chosen: State, other: State, names: Iterable[str]) -> State:
+    """`other`, with the entries `names` taken from `chosen` for the problems in `mask`."""
+    return updated(other, {n: locked(where(mask, chosen[n], other[n])) for n in names})
+
+
+def where(mask: Array, chosen: ArrayLike, other: Array) -> Array:
+    """`np.where` with one truth value per problem."""
+    return np.where(per_problem(mask, other), chosen, other)
+
+
+def per_problem(value: Array, like: Array) -> Array:
+    """One number per problem, shaped to broadcast against `like`."""
+    return value.reshape(value.shape + (1,) * (like.ndim - value.ndim))
+
+
+def squared_norms(array: Array) -> Array:
+    """The squared norm of each problem's part of a batch."""
+    flat = array.reshape(len(array), -1)
+    return np.vecdot(flat, flat).real
+
+
+def _entry(name: str, value: Any, size: int | None) -> Any:
+    if name.startswith("_") or hasattr(State, name):
+        raise SetupError(f"{name!r} cannot name an entry: State uses it")
+    array = np.asarray(value.array if isinstance(value, Shared) else value)
+    if array.dtype.kind not in "biufc":
+        raise SetupError(f"{name} must be a number or a numeric array, not {type(value).__name__}")
+    if array.ndim == 0:
+        return array[()]
+    if size is not None and isinstance(value, Shared):
+        return np.broadcast_to(array, (size, *array.shape))
+    if size is not None and len(array) != size:
+        raise SetupError(f"{name} has shape {array.shape}, but the batch holds {size} problems")
+    return locked(array)
+
+
+def _map(value: Any, change: Callable[[Array], Any]) -> Any:
+    return change(value) if isinstance(value, np.ndarray) else value
+
+
+def _join(values: list[Any], sizes: list[int]) -> Any:
+    first = values[0]
+    if not any(np.ndim(value) for value in values) and all(value == first for value in values):
+        return first
+    if np.ndim(first) and first.strides[0] == 0 and all(value is first for value in values):
+        return np.broadcast_to(first[0], (sum(sizes), *first.shape[1:]))
+    parts = [v if np.ndim(v) else np.full(n, v) for v, n in zip(values, sizes, strict=True)]
+    return locked(np.concatenate(parts))
+
+
+def _new(size: int | None, entries: dict[str, Any], memo: dict[Any, Any] | None = None) -> State:
+    state = object.__new__(State)
+    _fill(state, size, entries, {} if memo is None else memo)
+    return state
+
+
+def _fill(state: State, size: int | None, entries: dict[str, Any], memo: dict[Any, Any]) -> None:
+    object.__setattr__(state, "__dict__", entries)
+    object.__setattr__(state, "batch_size", size)
+    object.__setattr__(state, "_memo", memo)
