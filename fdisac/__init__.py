@@ -2,6 +2,7 @@
 
 from fdisac.dispatch import solve
 from fdisac.methods.baselines import NspMethod
+from fdisac.methods.paper import PaperMethod
 from fdisac.model.arrays import Geometry, beampattern, steering_vector
 from fdisac.model.beams import Beams, Status
 from fdisac.model.checks import InputError, InputWarning
@@ -21,6 +22,7 @@ __all__ = [
     "InputWarning",
     "NspMethod",
     "Options",
+    "PaperMethod",
     "Problem",
     "Scenario",
     "Status",

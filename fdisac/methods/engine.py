@@ -1,0 +1,130 @@
+"""What methods on the engine share: units, channel products, random starts and results.
+
+A state here has noise of power one and budgets of one, so a design is the same in any unit.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+import bcdopt
+from bcdopt import State, derived
+from fdisac.model.beams import Beams, History, Status
+from fdisac.model.checks import Array
+from fdisac.model.linalg import energy, scaled, unit
+from fdisac.model.problem import Problem
+
+
+def normalized(problem: Problem, receive_scale: Any = 1.0) -> dict[str, Array]:
+    """The channels over the noise and times the budgets, and the steering vectors.
+
+    `receive_scale` multiplies the three channels into the base station, and so its noise too.
+    """
+    receive = receive_scale / math.sqrt(problem.noise_power)
+    transmit = math.sqrt(problem.downlink_power)
+    return {
+        "h_downlink": scaled(
+            problem.h_downlink, transmit / math.sqrt(problem.downlink_noise_power)
+        ),
+        "h_uplink": scaled(problem.h_uplink, math.sqrt(problem.uplink_power) * receive),
+        "h_radar": scaled(problem.h_radar, transmit * receive),
+        "h_si": scaled(problem.h_si, transmit * receive),
+        "tx_steering": problem.tx_steering,
+        "rx_steering": problem.rx_steering,
+    }
+
+
+def back(channel: Array, combiner: Array) -> Array:
+    """Hᴴw."""
+    return np.matvec(channel.mT, combiner.conj()).conj()
+
+
+@derived
+def leak_in(state: State) -> Array:
+    """H_si p: the SI at the receive antennas."""
+    return np.matvec(state.h_si, state.tx_beam)
+
+
+@derived
+def leak_out(state: State) -> Array:
+    """H_siᴴw: the transmit direction that the receive beam hears."""
+    return back(state.h_si, state.rx_beam)
+
+
+@derived
+def echo_in(state: State) -> Array:
+    """H_r p: the echo at the receive antennas."""
+    return np.matvec(state.h_radar, state.tx_beam)
+
+
+@derived
+def echo_out(state: State) -> Array:
+    """H_rᴴw."""
+    return back(state.h_radar, state.rx_beam)
+
+
+@derived
+def uplink_out(state: State) -> Array:
+    """H_uᴴw: the uplink as its user sees it."""
+    return back(state.h_uplink, state.rx_beam)
+
+
+@derived
+def downlink_in(state: State) -> Array:
+    """H_d p: the downlink at its user's antennas."""
+    return np.matvec(state.h_downlink, state.tx_beam)
+
+
+@derived
+def leak(state: State) -> Array:
+    """wᴴH_si p."""
+    return np.vecdot(state.rx_beam, leak_in(state))
+
+
+@derived
+def echo(state: State) -> Array:
+    """wᴴH_r p."""
+    return np.vecdot(state.rx_beam, echo_in(state))
+
+
+def power(value: Any) -> Any:
+    """|z|²."""
+    return value.real**2 + value.imag**2
+
+
+def leak_rounding(state: State) -> Array:
+    """ε‖w‖‖H_si‖‖p‖: what rounding can leave of an exact null."""
+    size = energy(state.rx_beam) * energy(state.h_si).sum(axis=-1) * energy(state.tx_beam)
+    return np.finfo(float).eps * np.sqrt(size)
+
+
+def random_beams(problem: Problem, seed: int) -> tuple[Array, Array]:
+    """Random unit vectors p and w for each trial.
+
+    They are seeded by `seed` and the signs of the trial's channels. So trials differ, yet none
+    depends on its place in the batch or on the units.
+    """
+    parts = [h[:, 0, :] for h in (problem.h_downlink, problem.h_uplink.mT, problem.h_si)]
+    signs = np.packbits(np.concatenate([part.real > 0 for part in parts], axis=1), axis=1)
+    beams = np.empty((len(signs), problem.tx_antennas + problem.rx_antennas), complex)
+    for beam, key in zip(beams, signs, strict=True):
+        generator = np.random.default_rng([seed, int.from_bytes(key.tobytes())])
+        generator.standard_normal(out=beam.view(float))
+    return unit(beams[:, : problem.tx_antennas]), unit(beams[:, problem.tx_antennas :])
+
+
+def statuses(result: bcdopt.Result) -> Array:
+    """The engine's statuses as a design's."""
+    names = np.array([Status.MAX_ITERATIONS, Status.CONVERGED, Status.FAILED], dtype=object)
+    return names[np.where(result.failed, 2, result.converged)]
+
+
+def beams_from(result: bcdopt.Result, **beams: Array) -> Beams:
+    """`beams`, with the status, sweeps and history of the run that found them."""
+    return Beams(
+        **beams,
+        status=statuses(result),
+        iterations=result.sweeps,
+        history=History(result.history.objective),
+    )
