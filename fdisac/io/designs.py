@@ -147,7 +147,7 @@ def _restore(stored: Mapping[str, Any]) -> dict[str, Any]:
     record = {name: _single(stored[name], kind) for name, kind in _SINGLE.items()}
     trials = () if record["trials"] is None else (record["trials"],)
     for name, kind in _PER_TRIAL.items():
-        array = np.asarray(stored[name], kind).reshape(trials)
+        array: Array = np.asarray(stored[name], kind).reshape(trials)
         record[name] = array if trials else array.item()
     for name, kind in _VECTORS.items():
         array = np.asarray(stored[name], kind)

@@ -91,6 +91,8 @@ def _doubt_direction(scenario: Scenario, angle_stated: bool) -> None:
         remedy = "That is the mirror convention on one side, as from a*b^T where a*b^H is meant"
     else:
         remedy = "Check the angle, spacing_wavelengths and the order of the antennas"
+    if not angle_stated:
+        remedy += "; or, if the target is really there, set target_angle_deg"
     doubt(
         f"h_radar points at {rx_deg:g} degrees on receive and {tx_deg:g} on transmit, but "
         f"target_angle_deg is {angle:g}. {remedy}. The beams follow h_radar"

@@ -25,7 +25,7 @@ def describe_file(path: PathLike) -> str:
     with open_file(path) as contents:
         leaves = dict(walk(contents.root))
         named = sorted(leaves, key=lambda name: channel_named(name) is None)[:_MOST_ROWS]
-        rows = [("variable", "shape", "type", "level", "rank", "")]
+        rows: list[tuple[str, ...]] = [("variable", "shape", "type", "level", "rank", "")]
         rows += [_row(name, leaves[name], contents) for name in leaves if name in named]
         file = f"file = {_quoted(as_path(path).as_posix())}"
         if contents.format == "Touchstone":
@@ -133,6 +133,8 @@ def _snippet(leaves: Mapping[str, Numbers | Other], file: str, contents: Content
 
 def _axes(shape: tuple[int, ...], contents: Contents) -> list[str]:
     check = "  # check: the file does not say which axis is which"
+    if len(shape) == 2:  # Stated axes would silence the warning about a transposed matrix.
+        return ['# axes = ["tx", "rx"]  # if its rows are the transmit antennas']
     if len(shape) <= 3:
         axes = ["trials", "rx", "tx"][-len(shape) :]
         if len(shape) == 3 and _trials_last(shape, contents):

@@ -13,6 +13,8 @@ from fdisac.model.scenario import CHANNEL_AXES, Scenario
 
 Shapes = Mapping[str, tuple[int, ...]]
 
+_BASE_STATION = ("h_radar", "h_si")
+
 
 @attrs.frozen(eq=False)
 class Measured:
@@ -49,13 +51,16 @@ def with_channels(
     shapes = {name: channel.array.shape for name, channel in channels.items()}
     usual = {field: getattr(scenario, field) for axes in CHANNEL_AXES.values() for field in axes}
     fixed = {field: count for field, count in usual.items() if field in stated}
+    _refuse_dropped_axis(channels, shapes)
     counts = _counts(shapes, fixed)
     if counts is None:
         raise _misfit(channels, shapes, fixed, remedies)
-    for name, channel in channels.items():
-        if not channel.axes_stated:
-            _doubt_trials(name, channel, shapes, fixed, usual, remedies)
-            _doubt_sides(name, channel, fixed, remedies)
+    unsaid = {name: channel for name, channel in channels.items() if not channel.axes_stated}
+    fits_last = _counts(shapes | {name: _trials_last(shapes[name]) for name in unsaid}, fixed)
+    for name, channel in unsaid.items():
+        if fits_last is not None:
+            _doubt_trials(name, channel, shapes, usual, remedies)
+        _doubt_sides(name, channel, fixed, remedies)
     result = scenario.replace(**counts, measured={n: c.array for n, c in channels.items()})
     doubt_meaning(result, angle_stated="target_angle_deg" in stated)
     return result
@@ -70,6 +75,19 @@ def _counts(shapes: Shapes, fixed: Mapping[str, int]) -> dict[str, int] | None:
                 return None
     counts.pop("trials", None)
     return counts
+
+
+def _refuse_dropped_axis(channels: Mapping[str, Measured], shapes: Shapes) -> None:
+    """MATLAB saves trials × N_r × 1 as trials × N_r, which may pass for one matrix."""
+    uplink = channels.get("h_uplink")
+    if uplink is None or uplink.axes_stated or not uplink.from_matlab:
+        return
+    stacks = [shapes[name] for name in _BASE_STATION if len(shapes.get(name, ())) == 3]
+    if any(shape[:2] == uplink.array.shape for shape in stacks):
+        raise InputError(
+            f"{uplink.label} is {show_shape(uplink.array.shape)}, like trials x receive for a user "
+            'with one antenna: if so, give axes = ["trials", "rx"] in a scenario file'
+        )
 
 
 def _trials_last(shape: tuple[int, ...]) -> tuple[int, ...]:
@@ -113,15 +131,12 @@ def _doubt_trials(
     name: str,
     channel: Measured,
     shapes: Shapes,
-    fixed: Mapping[str, int],
     usual: Mapping[str, int],
     remedies: Remedies,
 ) -> None:
-    """Trials first fits. Object if trials last fits too, and is as likely."""
+    """Trials fit both first and last. Object unless first is much the likelier."""
     shape = shapes[name]
-    moved = {key: _trials_last(value) for key, value in shapes.items()}
-    alone = {**shapes, name: moved[name]}
-    if len(shape) < 3 or (_counts(moved, fixed) is None and _counts(alone, fixed) is None):
+    if len(shape) < 3:
         return
     expected = tuple(usual[field] for field in CHANNEL_AXES[name])
     if shape[1:] == expected != shape[:2]:

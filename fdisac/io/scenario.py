@@ -27,6 +27,8 @@ def load_scenario(path: PathLike) -> Scenario:
     the file does not state follow from those channels.
     """
     table = read_toml(path)
+    if not table:
+        doubt(f"{path} sets nothing, so it gives the paper's scenario")
     with naming(path):
         return scenario_from_table(table, as_path(path).parent)
 

@@ -18,6 +18,7 @@ from fdisac.io.reading import as_path, naming
 from fdisac.io.tree import sliced
 from fdisac.model.checks import Array, InputError, check_array, number, read_only, unknown_name
 from fdisac.model.problem import CHANNEL_LAYOUT
+from fdisac.model.scenario import Scenario
 
 AXES = ("trials", "rx", "tx")
 _FREQUENCY_TOLERANCE = 1e-6
@@ -44,6 +45,9 @@ class ChannelSource:
     def from_table(cls, table: Any, where: str) -> Self:
         """From a table of keys, or from the name of a file alone."""
         table = {"file": table} if isinstance(table, str) else table
+        for key in table if isinstance(table, dict) else ():
+            if key == "preset" or key in attrs.fields_dict(Scenario):
+                raise InputError(f"{key} is under [{where}]; it belongs above the channel tables")
         check_keys(table, attrs.fields_dict(cls), where)
         if "file" not in table:
             raise InputError(f'{where} needs a key such as file = "channels.mat"')

@@ -125,7 +125,7 @@ def find(node: Node, wanted: str, done: str = "", depth: int = 0) -> Node:
         return sliced(node, wanted)
     if not isinstance(node, Grid):
         raise InputError(f"{done} is a {node.kind} value, in which there is no {wanted!r}")
-    left, right = node.brackets
+    left, right = node.brackets[0], node.brackets[1]
     subscript = re.match(rf"\{left}([^\{right}]*)\{right}", wanted)
     if subscript is None:
         raise InputError(f"{done} has {show_shape(node.shape)} items: write {done}{left}1{right}")

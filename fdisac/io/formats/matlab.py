@@ -74,7 +74,7 @@ def sparse_to_dense(shape: tuple[int, ...], values: Array, rows: Array, starts: 
     check_entries(shape)
     try:
         columns = np.arange(shape[1])
-        counts = np.diff(starts.astype(np.int64))
+        counts: Array = np.diff(starts.astype(np.int64))
         if starts[-1] > len(rows) or (counts < 0).any() or starts[0] != 0:
             raise IndexError
         dense, count = np.zeros(shape, np.complex128), int(starts[-1])

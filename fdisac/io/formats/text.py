@@ -23,7 +23,7 @@ _LOOKALIKES = str.maketrans(
     | dict.fromkeys("\u201c\u201d", '"')
     | {chr(code): chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # Full-width ASCII.
 )
-_COMMENT = re.compile(r"(?:#|%|//|!|>>)+")
+_COMMENT = re.compile(r"(?:#|%|//|!|>>|```)+|\d+[×x]\d+ (?=[A-Za-z]{3})")
 _ERROR_VALUE = re.compile(r"#(?:N/A|[A-Z/0]+[!?]|#{3,}[,;\t])")
 _ASSIGNMENT = re.compile(r"([A-Za-z_][\w.]*(?:\{\d+\})?)(?:\(:,:,(\d+)\))?\s*=\s*(\[.*)?")
 _SCALE = re.compile(rf"({REAL})\s*\*|Common scale factor is ({REAL})")
@@ -53,15 +53,21 @@ def open_text(path: Path) -> Group:
 def _sections(text: str) -> dict[str, list[list[Line]]]:
     """The numbered lines of each page of each variable."""
     lines: list[Line] = []
+    name = ""
     opening, sections = lines, dict[str, list[list[Line]]]()
     for number, line in enumerate(text.split("\n"), 1):
         named = _ASSIGNMENT.fullmatch(line.strip()) if "=" in line else None
         if named is None:
             lines.append((number, line))
             continue
-        pages = sections.setdefault(named[1], [])
+        # Octave prints `H =`, and then its pages as `ans(:,:,1) =` and so on.
+        if not (named[1] == "ans" and named[2] and sections):
+            name = named[1]
+        elif named[2] == "1" and not any(text.strip() for _, text in lines):
+            sections[name].clear()
+        pages = sections.setdefault(name, [])
         if int(named[2] or 1) != len(pages) + 1:
-            raise InputError(f"line {number} repeats {named[1]} or skips one of its pages")
+            raise InputError(f"line {number} repeats {name} or skips one of its pages")
         pages.append(lines := [(number, named[3] or "")])
     if not sections or any(_looks_like_data(line) for _, line in opening):
         sections["matrix"] = [opening]
@@ -85,6 +91,8 @@ def _matrix(lines: list[Line], say: Say) -> Array:
     if len(blocks) == 1:
         matrix = to_matrix(_rows(blocks[0][2], say), say)
         return matrix if scale == 1 else matrix * scale
+    if stray := [number for number, line in blocks[0][2] if _is_evidence(line)]:
+        raise InputError(f"line {stray[0]} holds numbers that belong to no group of columns")
     parts: list[Array] = []
     for first, last, block in blocks[1:]:
         with naming(f"columns {first} to {last}"):

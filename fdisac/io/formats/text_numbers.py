@@ -5,14 +5,15 @@ import re
 
 REAL = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 
-_PLAIN = re.compile(r"[-+.\deEj()]*", re.ASCII)
+# Python brackets only complex numbers; in a spreadsheet, (4) is minus four.
+_PLAIN = re.compile(r"[-+.\deEj]*|\([-+.\deE]*j\)", re.ASCII)
 _REWRITES = [
     (re.compile(pattern, re.IGNORECASE), replacement)
     for pattern, replacement in (
         (r"(?<=[\d.])(?:d|\*\^|\s*[x×*]\s*10\^)(?=[-+]?\d)", "e"),  # Fortran, Mathematica, print
         (r"(?<![\d.])\s+|\s+(?![\d.])", ""),  # Any space but one between two numbers.
         (rf"(?:(?<=[-+])[ij]\*?|^[ij]\*)([-+]?)({REAL})", r"\1\2j"),  # 1+j2; "j2" is a label.
-        (r"\*?(?:im|i|j)(?![a-z])", "j"),
+        (r"(?:(?<=[\d.])\*?im|\*?[ij])(?![a-z])", "j"),
         (r"\+-|-\+", "-"),
         (r"\+\+", "+"),
     )

@@ -41,14 +41,23 @@ def to_matrix(rows: Iterable[Row], say: Say) -> Array:
     if count == len(filled):
         raise InputError(f"it holds no numbers{' in its first rows' if next(rows, None) else ''}")
     headings, data = filled[:count], [row.cells for row in filled[count:]]
+    # A row of units may follow the one that names the columns.
+    pairing = [cells for _, cells in headings if {"imag", "q", "phase"} & set(map(_role, cells))]
     header = headings[-1].cells if headings else []
+    header = next((cells for cells in pairing if len(cells) == len(header)), header)
     # Columns that are empty throughout are margins, unless the header names them.
     spans = [*data, header] if len(header) == len(data[0]) else data
     left = min(_margin(cells) for cells in spans)
     right = min(len(data[0]), max(len(cells) - _margin(cells[::-1]) for cells in spans))
+    notes = 0
+    while header and len(data) > 1 and right - notes > left + 1:
+        column = [cell for cells in data for cell in cells[right - notes - 1 : right - notes]]
+        if not any(column) or any(map(_is_value, column)):
+            break
+        notes += 1
     labelled = right - left > 1 and is_word(data[0][left])
     body = itertools.chain(start[start.index(filled[count]) :], rows)
-    matrix = _values(body, left, right, labelled, say)
+    matrix = _values(body, range(left, right), labelled, notes, say)
     if labelled and len(matrix) == 1 and not headings:
         say(f"{data[0][left]!r} is read as the label of the only row")
     for line, cells in headings:
@@ -58,7 +67,7 @@ def to_matrix(rows: Iterable[Row], say: Say) -> Array:
             and not (_numbered(cells))
         ):
             say(f"line {line} is skipped as a heading, though it holds numbers")
-    names = header[left + labelled : right] if len(header) >= right else header
+    names = header[left + labelled : right - notes] if len(header) >= right else header
     return _by_header(matrix, names, labelled, say)
 
 
@@ -107,7 +116,9 @@ def _is_frame_header(cells: list[str], below: list[list[str]]) -> bool:
     return cells[0] == "0" and all(cell.endswith(("j)", "j")) for row in below for cell in row)
 
 
-def _values(rows: Iterable[Row], left: int, right: int, labelled: bool, say: Say) -> Array:
+def _values(rows: Iterable[Row], span: range, labelled: bool, notes: int, say: Say) -> Array:
+    """The numbers within `span`, less a first column of labels and last ones of notes."""
+    left, right = span.start, span.stop
     found: list[Array] = []
     gaps: set[int] = set()
     for line, cells in rows:
@@ -120,7 +131,9 @@ def _values(rows: Iterable[Row], left: int, right: int, labelled: bool, say: Say
             raise InputError(f"{where} has {count} cells, but row 1 has {right - left}")
         if labelled and not is_word(cells[left]):
             raise InputError(f"row 1 begins with a word and {where} does not: is it a bad number?")
-        values = [to_number(cell) for cell in cells[left + labelled : right]]
+        values = [to_number(cell) for cell in cells[left + labelled : right - notes]]
+        if notes and any(map(_is_value, cells[right - notes : right])):
+            raise InputError(f"{where} has a number in a column of words")
         if None in values:
             cell = cells[left + labelled + values.index(None)]
             fault = f"holds {cell[:40]!r}, which is not a finite number" if cell else "is empty"
@@ -147,10 +160,22 @@ def _by_header(matrix: Array, names: list[str], labelled: bool, say: Say) -> Arr
                 say(f"the first {what} counts up like an index, and is read as data")
     roles = [_role(name) for name in names]
     if len(names) == matrix.shape[1]:
+        _doubt_order(names, say)
         return _paired(matrix, names, roles)
     if {"imag", "phase"} & set(roles) and not matrix.imag.any():
         say(f"the heading {' '.join(names)!r} does not name each column, so none are paired")
     return matrix
+
+
+def _doubt_order(names: list[str], say: Say) -> None:
+    numbered: dict[str, list[int]] = {}
+    for name in names:
+        if match := re.fullmatch(r"(\D+)(\d{1,9})(\D*)", name):
+            numbered.setdefault(match[1] + match[3], []).append(int(match[2]))
+    if any(numbers != sorted(numbers) for numbers in numbered.values()):
+        say(
+            f"the columns {', '.join(names[:8])} are not in the order of their numbers, and stay so"
+        )
 
 
 def _is_counter(name: str) -> bool:

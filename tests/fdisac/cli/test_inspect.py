@@ -1,0 +1,79 @@
+import re
+
+import numpy as np
+import pytest
+import scipy.io
+from numpy.testing import assert_array_equal
+
+from fdisac import Scenario
+from fdisac.cli import main
+from fdisac.io import load_scenario
+
+
+@pytest.fixture
+def inspect(tmp_path, monkeypatch, capsys):
+    """Run the command in a fresh folder, and keep its output there as a scenario file."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(file):
+        assert main(["inspect", str(file)]) == 0
+        printed = capsys.readouterr().out
+        (tmp_path / "scenario.toml").write_text(printed, encoding="utf-8")
+        return re.sub(" +", " ", printed)
+
+    return run
+
+
+def test_lists_shapes_levels_and_ranks(inspect):
+    rank_one = np.outer([1, 1j, -1], np.exp(1j * np.arange(4))).astype(np.complex64) / 100
+    calib = {"H": rank_one, "note": "text", "fc": 5e9}
+    others = {"loss": [[-30.0, -40.0]], "bad": [[np.nan, 1]], "none": np.zeros((0, 0))}
+    scipy.io.savemat("h.mat", {"calib": calib, **others})
+    printed = inspect("h.mat")
+    for line in [
+        "calib.H 3x4 complex single -40.0 dB 1",
+        "calib.note char not read",
+        "calib.fc 1x1 double = 5e+09",
+        "loss 1x2 double looks like levels in dB",
+        "bad 1x2 double holds NaN",
+        "none 0x0 double empty",
+    ]:
+        assert f"# {line}" in printed
+    assert_array_equal(load_scenario("scenario.toml").measured["h_si"], rank_one)
+
+
+def test_the_output_is_a_scenario_for_matlab_trials_last(inspect):
+    problem = Scenario(tx_antennas=4, rx_antennas=3).draw(10)
+    stacks = {"H_si": problem.h_si.transpose(1, 2, 0), "H_u": problem.h_uplink.transpose(1, 2, 0)}
+    scipy.io.savemat("my h.mat", stacks)
+    inspect("my h.mat")
+    again = load_scenario("scenario.toml").draw()
+    assert_array_equal(again.h_si, problem.h_si)
+    assert_array_equal(again.h_uplink, problem.h_uplink)
+
+
+@pytest.mark.parametrize("shape", [(5, 1, 3, 1, 4, 2, 6), (5, 2, 3, 4), (5, 3, 4)])
+def test_the_output_is_a_scenario_for_many_axes(inspect, shape):
+    np.save("h.npy", np.full(shape, 1e-4j))
+    inspect("h.npy")
+    assert load_scenario("scenario.toml").measured["h_si"].shape == (5, 3, 4)
+
+
+def test_the_output_is_a_scenario_for_touchstone(inspect, tmp_path):
+    (tmp_path / "a.s2p").write_text("# MHz S RI\n915.25 0 0 .1 .2 0 0 0 0\n")
+    inspect("a.s2p")
+    scenario = load_scenario("scenario.toml")
+    assert (scenario.carrier_hz, scenario.measured["h_si"]) == (915.25e6, 0.1 + 0.2j)
+
+
+def test_a_long_listing_is_cut(inspect):
+    np.savez("h.npz", **{f"run{k}": np.eye(2) for k in range(70)}, H_si=np.eye(2))
+    printed = inspect("h.npz")
+    assert "# and 11 more" in printed
+    assert "# H_si 2x2" in printed
+
+
+def test_a_bad_file_is_one_line(tmp_path, capsys):
+    (tmp_path / "h.csv").write_text("1,2\n3\n")
+    assert main(["inspect", str(tmp_path / "h.csv")]) == 2
+    assert re.fullmatch(r"error: .*h\.csv: row 2 has 1 cells.*\n", capsys.readouterr().err)

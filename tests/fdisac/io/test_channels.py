@@ -1,0 +1,133 @@
+import numpy as np
+import pytest
+import scipy.io
+from numpy.testing import assert_allclose, assert_array_equal
+
+import fdisac
+from fdisac import InputError, InputWarning, Scenario
+from fdisac.io import load_channels
+from fdisac.io.channels import SYMBOLS
+
+SCENARIO = Scenario(tx_antennas=5, rx_antennas=6, uplink_antennas=3)
+
+
+def channels(trials=None, scenario=SCENARIO):
+    problem = scenario.draw(trials)
+    return {symbol: np.array(getattr(problem, name)) for name, symbol in SYMBOLS.items()}
+
+
+@pytest.fixture
+def load(tmp_path):
+    def run(variables, scenario=None, name="h.mat"):
+        if name.endswith(".mat"):
+            scipy.io.savemat(tmp_path / name, variables)
+        else:
+            np.savez(tmp_path / name, **variables)
+        return load_channels(tmp_path / name, scenario)
+
+    return run
+
+
+@pytest.mark.parametrize("name", ["h.mat", "h.npz"])
+@pytest.mark.parametrize("trials", [None, 7])
+def test_a_saved_problem_comes_back(load, name, trials):
+    problem, drawn = load(channels(trials), name=name), SCENARIO.draw(trials)
+    assert problem.trials == trials
+    for field in (*SYMBOLS, "downlink_power", "uplink_power", "noise_power"):
+        assert_array_equal(getattr(problem, field), getattr(drawn, field))
+    assert_allclose(problem.tx_steering, drawn.tx_steering)
+
+
+def test_names_may_vary_and_sit_in_a_struct(load):
+    spelled = dict(zip(["Hd", "h_uplink", "h_r", "H_SI"], channels().values(), strict=True))
+    assert_array_equal(load({"ch": spelled, "fc": 2.4e9}).h_si, channels()["H_si"])
+
+
+def test_a_single_matrix_is_shared(load):
+    problem = load(channels(4) | {"H_si": channels()["H_si"], "H_r": channels(1)["H_r"]})
+    assert_array_equal(problem.h_si, [channels()["H_si"]] * 4)
+
+
+def test_the_scenario_gives_powers_and_estimation_error(load):
+    problem = load(channels(), Scenario(downlink_power_dbm=30, si_error_db=-20))
+    assert problem.downlink_power == 1
+    assert_array_equal(problem.truth.h_si, channels()["H_si"])
+    assert not np.array_equal(problem.h_si, problem.truth.h_si)
+
+
+@pytest.mark.parametrize("method", ["nsp", "certified"])
+@pytest.mark.parametrize(("dtype", "level"), [("c8", 1e-6), ("c8", 1e5), ("c16", 1e5)])
+def test_rates_do_not_depend_on_units_or_precision(load, method, dtype, level):
+    clean = channels(4)
+    scale = level / abs(clean["H_u"]).mean()
+    noise_dbm = -94 + 20 * np.log10(scale)
+    matched = Scenario(noise_power_dbm=noise_dbm, downlink_noise_power_dbm=noise_dbm)
+    scaled = {name: (array * scale).astype(dtype) for name, array in clean.items()}
+    result, expected = (
+        fdisac.solve(load(scaled, matched), method),
+        fdisac.solve(load(clean), method),
+    )
+    assert_allclose(result.uplink_rate, expected.uplink_rate, rtol=1e-5)
+    assert_allclose(result.downlink_rate, expected.downlink_rate, rtol=1e-5)
+    assert (result.residual_si_db < 0).all()
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (
+            lambda h: {"H_d": h["H_d"], "G": h["H_u"]},
+            r"lacks H_u, H_r, H_si, and holds H_d \(2x5\)",
+        ),
+        (lambda h: h | {"old": {"H_si": h["H_si"]}}, "H_si could be any of H_si .*old.H_si"),
+        (lambda h: h | {"H_d": h["H_d"].T}, "fit with H_d transposed"),
+        (lambda h: h | {"H_si": h["H_si"].T}, "fit with H_si transposed"),
+        (lambda h: h | {"H_u": h["H_u"][:4]}, "do not fit together.*H_u is rx_antennas x"),
+        (lambda h: h | {"H_si": np.dstack([h["H_si"]] * 9)}, r"trials last.*permute"),
+        (lambda h: {k: np.dstack([v] * 9) for k, v in h.items()}, "trials last"),
+        (lambda h: h | {"H_si": 20 * np.log10(abs(h["H_si"]))}, "H_si is real and negative"),
+        (lambda _: channels(6) | {"H_u": channels(6)["H_u"][..., 0]}, "user with one antenna"),
+        (lambda h: h | {"H_u": h["H_u"] * np.nan}, "H_u holds NaN"),
+        (lambda h: h | {"H_u": np.zeros((0, 0))}, "H_u must be"),
+        (lambda h: h | {"H_u": "none"}, "H_u is not a numeric array"),
+        (lambda h: h | {"H_u": h["H_u"][None, None]}, "H_u is 1x1x6x3"),
+    ],
+)
+def test_refusals_name_the_file_and_the_cause(load, change, message):
+    with pytest.raises(InputError, match=rf"h\.mat: .*{message}"):
+        load(change(channels()))
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda h: {k: v / 10**-6.2 for k, v in h.items()}, "already divided by the noise"),
+        (lambda h: {k: v.conj() for k, v in h.items()}, "mirror convention"),
+        (lambda h: h | {"H_si": abs(h["H_si"])}, "without their phases"),
+        (lambda h: h | {"P_d": 1.0, "sigma2": 1e-9}, "P_d, sigma2.* not read"),
+    ],
+)
+def test_doubts_are_said_and_change_nothing(load, change, message):
+    variables = change(channels())
+    with pytest.warns(InputWarning, match=message):
+        problem = load(variables)
+    assert_array_equal(problem.h_si, variables["H_si"])
+    assert problem.downlink_power == pytest.approx(0.1)
+
+
+def test_a_cube_from_matlab_is_doubted(load):
+    square = Scenario(tx_antennas=4, rx_antennas=4)
+    with pytest.warns(InputWarning, match="read with trials first"):
+        load(channels(None, square) | {"H_si": channels(4, square)["H_si"]})
+    assert load(channels(4, square)).trials == 4
+
+
+def test_zero_channels_load(load):
+    assert not load({name: 0 * array for name, array in channels().items()}).h_radar.any()
+
+
+def test_the_sample_gives_feasible_beams_with_si_under_the_noise(sample_data):
+    design = fdisac.solve(load_channels(sample_data / "bowtie_channels.mat"), "certified")
+    assert design.residual_si_db < 0
+    assert np.linalg.norm(design.tx_beam) ** 2 <= 0.1 * (1 + 1e-9)
+    assert design.objective == pytest.approx(35.8589, abs=1e-3)
