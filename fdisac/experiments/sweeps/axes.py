@@ -44,7 +44,7 @@ class Axis:
         arrays = {}
         for name, labels in self.labels.items():
             if any(isinstance(label, str) for label in labels):
-                arrays[name] = np.array([str(label) for label in labels])
+                arrays[name] = np.array([str(label) for label in labels], object)
             else:
                 none = -math.inf if name.endswith("_db") else math.nan
                 arrays[name] = np.array([none if label is None else label for label in labels])

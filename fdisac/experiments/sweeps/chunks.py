@@ -1,8 +1,6 @@
 """The unit of work: some trials of one point, solved by every method."""
 
-import functools
 import math
-import pickle
 import traceback
 from collections.abc import Callable
 from pathlib import Path
@@ -12,6 +10,7 @@ import numpy as np
 
 from fdisac.dispatch import Method, solve
 from fdisac.experiments.sweeps.definition import Sweep
+from fdisac.experiments.sweeps.draws import portable_draw
 from fdisac.experiments.sweeps.grid import Grid, Point
 from fdisac.model.beams import Status
 from fdisac.model.checks import Array, InputError
@@ -74,7 +73,7 @@ def plan(sweep: Sweep, grid: Grid) -> list[Chunk]:
     """Split a sweep into chunks, in a way that depends on the sweep alone.
 
     The first trials of each value of each axis come first, so that a setting which a method
-    refuses is met at the start.
+    refuses is met at the start. Chunks of the same draws follow one another.
     """
     chunks = []
     for point in np.ndindex(*grid.shape):
@@ -82,11 +81,16 @@ def plan(sweep: Sweep, grid: Grid) -> list[Chunk]:
         edges = [sweep.trials * n // count for n in range(count + 1)]
         chunks += [Chunk(point, edges[n], edges[n + 1]) for n in range(count)]
 
-    def turn(chunk: Chunk) -> tuple[int, int]:
-        early = chunk.start < SCREENED_TRIALS
-        return (0, int(np.count_nonzero(chunk.point))) if early else (1, 0)
+    def turn(chunk: Chunk) -> tuple[bool, Point, int]:
+        early = chunk.start < SCREENED_TRIALS and screened(chunk.point)
+        return not early, grid.drawn_point(chunk.point), chunk.start
 
     return sorted(chunks, key=turn)
+
+
+def screened(point: Point) -> bool:
+    """Whether `point` differs from the first point on at most one axis."""
+    return sum(map(bool, point)) <= 1
 
 
 def _most_trials(scenario: Scenario) -> int:
@@ -98,14 +102,8 @@ def _most_trials(scenario: Scenario) -> int:
 
 def task_for(sweep: Sweep, grid: Grid, chunk: Chunk) -> Task:
     """The task that solves `chunk`."""
-    scenario = grid.scenario(chunk.point)
-    draw = functools.partial(scenario.draw, len(chunk), sweep.seed, first=chunk.start)
-    if scenario.measured_trials is not None:
-        # Send this chunk's channels, not all that were measured. Pickling even for this
-        # process gives the arrays one memory layout, and so one rounding, wherever they go.
-        draw = functools.partial(pickle.loads, pickle.dumps(draw(), protocol=5))
     return Task(
-        draw=draw,
+        draw=portable_draw(grid.scenario(chunk.point), sweep.seed, chunk.start, len(chunk)),
         options=grid.options(chunk.point),
         methods=tuple(sweep.methods.values()),
         metrics=sweep.metrics,

@@ -6,11 +6,11 @@ import pickle
 import signal
 import threading
 import time
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
-from fdisac.model.checks import InputError, InputWarning
+from fdisac.io.reading import doubt
+from fdisac.model.checks import InputError
 
 Payloads = Iterator[tuple[int, bytes]]
 
@@ -193,6 +193,5 @@ class ClusterPool:
         except OSError as error:
             raise ConnectionError(f"no Dask scheduler answers at {self._address}") from error
         if not self._client.nthreads():
-            message = f"the scheduler at {self._address} has no workers yet; waiting for some"
-            warnings.warn(message, InputWarning, stacklevel=2)
+            doubt(f"the scheduler at {self._address} has no workers yet; waiting for some")
         return self._client

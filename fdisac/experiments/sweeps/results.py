@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fdisac.experiments.sweeps.chunks import STATUSES
+from fdisac.experiments.sweeps.netcdf import Contents, Variable, read_attributes, read_netcdf
 from fdisac.experiments.sweeps.table import Table
-from fdisac.io.atomic import atomic_path
 from fdisac.io.reading import as_path
 from fdisac.model.checks import InputError
 
@@ -52,51 +52,40 @@ def check_header(stored: Any, path: Path) -> None:
         )
 
 
-def encode(table: Table, description: dict[str, Any]) -> "xarray.Dataset":
-    """The dataset as it is stored: `status` and `error` are small integers."""
-    import xarray
-
+def encode(table: Table, description: dict[str, Any]) -> Contents:
+    """The results as they are stored: `status` and `error` are small integers."""
     sweep, grid = table.sweep, table.grid
     dimensions = (*(axis.name for axis in grid.axes), "method", "trial")
     drawn = (*(grid.axes[n].name for n in grid.drawn), "trial")
+    variables = {
+        name: Variable(dimensions, values, _units(name))
+        for name, values in zip(sweep.metrics, table.values, strict=True)
+    }
+    for name, share in (("half_duplex_rate", 0.5), ("full_duplex_rate", 1.0)):
+        variables[name] = Variable(drawn, share * table.full_duplex_rate, _units(name))
     flags = {
         "flag_values": np.arange(len(STATUSES), dtype=np.int8),
         "flag_meanings": " ".join(STATUSES),
     }
+    variables["status"] = Variable(dimensions, table.status, flags)
     # Sorted, so that the codes do not depend on the order in which chunks came in.
     texts, codes = np.unique(np.array(list(table.error_codes), object), return_inverse=True)
-    variables: dict[str, Any] = {
-        name: (dimensions, values, _units(name))
-        for name, values in zip(sweep.metrics, table.values, strict=True)
-    }
-    for name, share in (("half_duplex_rate", 0.5), ("full_duplex_rate", 1.0)):
-        variables[name] = (drawn, share * table.full_duplex_rate, _units(name))
-    variables["status"] = (dimensions, table.status, flags)
-    variables["error"] = (dimensions, codes.astype(np.int32)[table.error])
-    variables["error_text"] = ("error_code", texts)
-    coordinates: dict[str, Any] = {
-        name: (axis.name, values, _units(name))
+    variables["error"] = Variable(dimensions, codes.astype(np.int32)[table.error], {})
+    variables["error_text"] = Variable(("error_code",), texts, {})
+    coordinates = {
+        name: Variable((axis.name,), values, _units(name))
         for axis in grid.axes
         for name, values in axis.coordinates().items()
     }
-    coordinates |= {"method": list(sweep.methods), "trial": np.arange(sweep.trials)}
+    coordinates["method"] = Variable(("method",), np.array(list(sweep.methods), object), {})
+    coordinates["trial"] = Variable(("trial",), np.arange(sweep.trials), {})
     settings = {name: value for name, value in description.items() if name != "scenario"}
     attributes = header() | {
         "seed": int(sweep.seed) if sweep.seed < 2**63 else str(sweep.seed),
         "scenario": json.dumps(description["scenario"]),
         "sweep": json.dumps(settings),
     }
-    return xarray.Dataset(variables, coordinates, attributes)
-
-
-def decode(stored: "xarray.Dataset") -> "xarray.Dataset":
-    """The dataset as users get it: `status` and `error` are text."""
-    status, error = stored["status"], stored["error"]
-    meanings = np.array(status.attrs["flag_meanings"].split(), object)
-    texts = stored["error_text"].values.astype(object)
-    return stored.drop_vars("error_text").assign(
-        status=(status.dims, meanings[status.values]), error=(error.dims, texts[error.values])
-    )
+    return Contents(variables, coordinates, attributes)
 
 
 def _units(name: str) -> dict[str, str]:
@@ -104,21 +93,42 @@ def _units(name: str) -> dict[str, str]:
     return {"units": unit} if unit else {}
 
 
-def write_results(stored: "xarray.Dataset", path: Path) -> None:
-    """Write an encoded dataset. Checksums make damage an error, not a wrong number."""
-    encoding: dict[Any, dict[str, Any]] = {
-        name: {"fletcher32": True} for name in stored.data_vars if name != "error_text"
+def status_names(stored: Contents) -> list[str]:
+    """What each code of `status` stands for."""
+    return stored.variables["status"].attributes["flag_meanings"].split()
+
+
+def to_dataset(stored: Contents) -> "xarray.Dataset":
+    """The results as users get them: `status` and `error` are text."""
+    import xarray
+
+    variables: dict[str, Any] = dict(stored.variables)
+    texts = {"status": status_names(stored), "error": variables.pop("error_text").values}
+    for name, meanings in texts.items():
+        variables[name] = (variables[name].dimensions, np.array(meanings, object)[stored[name]])
+    coordinates = {
+        name: (dimensions, values.astype(str) if values.dtype.hasobject else values, attributes)
+        for name, (dimensions, values, attributes) in stored.coordinates.items()
     }
-    for name in ("status", "error"):
-        encoding[name] |= {"zlib": True, "complevel": 1}
-    with atomic_path(path) as temporary:
-        stored.to_netcdf(temporary, engine="h5netcdf", encoding=encoding)
+    return xarray.Dataset(variables, coordinates, stored.attributes)
+
+
+def read_results(path: Path) -> Contents:
+    """The contents of a results file of this or an earlier format."""
+    try:
+        check_header(read_attributes(path), path)
+        stored = read_netcdf(path)
+    except (InputError, PermissionError):
+        raise
+    except (OSError, ValueError, KeyError, RuntimeError) as error:
+        raise InputError(f"{path} is damaged, or is not NetCDF: {error}") from error
+    if not {"status", "error", "error_text"} <= stored.variables.keys():
+        raise InputError(f"{path} is not as a sweep wrote it: open it with xarray.open_dataset")
+    return stored
 
 
 def load_results(folder: str | os.PathLike[str]) -> "xarray.Dataset":
-    """The results of a finished sweep, from its folder or its NetCDF file."""
-    import xarray
-
+    """What `run_sweep` returned, from the sweep's folder or its NetCDF file."""
     path = as_path(folder)
     if path.is_dir():
         if (path / MANIFEST_FILE).exists() and not (path / RESULTS_FILE).exists():
@@ -126,12 +136,4 @@ def load_results(folder: str | os.PathLike[str]) -> "xarray.Dataset":
         path /= RESULTS_FILE
     if not path.is_file():
         raise InputError(f"there are no sweep results at {path}")
-    try:
-        with xarray.open_dataset(path, engine="h5netcdf") as stored:
-            check_header(stored.attrs, path)
-            # Results that a user saved again with `to_netcdf` are text already.
-            return decode(stored.load()) if "error_text" in stored else stored.load()
-    except InputError:
-        raise
-    except (OSError, ValueError, KeyError, IndexError, RuntimeError) as error:
-        raise InputError(f"{path} is damaged, or is not NetCDF: {error}") from error
+    return to_dataset(read_results(path))

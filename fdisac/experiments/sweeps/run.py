@@ -1,30 +1,31 @@
 """Running a sweep, from the start or from where it stopped."""
 
 import os
-import warnings
-from contextlib import ExitStack, closing
+from contextlib import closing, nullcontext
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fdisac.experiments.sweeps.chunks import Chunk, plan, run_task, task_for
 from fdisac.experiments.sweeps.definition import Sweep, grid_of
+from fdisac.experiments.sweeps.draws import forget_draws
 from fdisac.experiments.sweeps.executor import Executor
 from fdisac.experiments.sweeps.folder import Folder, claim
 from fdisac.experiments.sweeps.identity import describe
+from fdisac.experiments.sweeps.netcdf import Contents, write_netcdf
 from fdisac.experiments.sweeps.progress import progress_bar
 from fdisac.experiments.sweeps.results import (
     RESULTS_FILE,
-    decode,
     encode,
-    load_results,
-    write_results,
+    read_results,
+    status_names,
+    to_dataset,
 )
 from fdisac.experiments.sweeps.summary import SUMMARY_FILE, write_summary
 from fdisac.experiments.sweeps.table import Table
-from fdisac.io.reading import as_path
+from fdisac.io.reading import as_path, doubt
 from fdisac.model.beams import Status
-from fdisac.model.checks import InputError, InputWarning
+from fdisac.model.checks import InputError
 
 if TYPE_CHECKING:
     import xarray
@@ -55,32 +56,38 @@ def run_sweep(
         `method`, `trial`), and `half_duplex_rate` and `full_duplex_rate` over the axes that
         change the draws and `trial`. A failed trial is NaN. A None on an axis in dB is −inf.
     """
+    if executor is not None and (workers is not None or scheduler is not None):
+        raise InputError("give an executor, or workers or scheduler, not both")
+    label = progress if isinstance(progress, str) else "sweep" if progress else None
+    with Executor(workers, scheduler) if executor is None else nullcontext(executor) as chosen:
+        stored = complete(sweep, out, chosen, label)
+    return to_dataset(stored)
+
+
+def complete(
+    sweep: Sweep, out: str | os.PathLike[str] | None, executor: Executor, label: str | None
+) -> Contents:
+    """`run_sweep` short of the dataset, for a caller that need not wait for xarray to load."""
     if not isinstance(sweep, Sweep):
         raise InputError(
             f"sweep must be a Sweep, such as load_sweep(path), not {type(sweep).__name__}"
         )
-    if executor is not None and (workers is not None or scheduler is not None):
-        raise InputError("give an executor, or workers or scheduler, not both")
     grid = grid_of(sweep)
     table = Table(sweep, grid)
     description = describe(sweep, grid)
-    with ExitStack() as stack:
-        executor = executor or stack.enter_context(Executor(workers, scheduler))
-        folder = None if out is None else stack.enter_context(claim(as_path(out), description))
+    with nullcontext() if out is None else claim(as_path(out), description) as folder:
         if folder is not None and folder.finished:
-            results = load_results(folder.path)
+            stored = read_results(folder.path / RESULTS_FILE)
         else:
-            label = progress if isinstance(progress, str) else "sweep" if progress else None
             _fill(table, executor, folder, label)
             stored = encode(table, description)
             if folder is not None:
-                write_results(stored, folder.path / RESULTS_FILE)
-            results = decode(stored)
+                write_netcdf(stored, folder.path / RESULTS_FILE)
         if folder is not None:
-            write_summary(results, grid, folder.path / SUMMARY_FILE)
+            write_summary(stored, grid, folder.path / SUMMARY_FILE)
             folder.tidy()
-    _warn_of_failures(results)
-    return results
+    _warn_of_failures(stored)
+    return stored
 
 
 def _fill(table: Table, executor: Executor, folder: Folder | None, label: str | None) -> None:
@@ -107,16 +114,15 @@ def _fill(table: Table, executor: Executor, folder: Folder | None, label: str | 
             if folder is not None:
                 folder.save(chunk, outcome)
             advance(methods * len(chunk))
+    forget_draws()
 
 
-def _warn_of_failures(results: "xarray.Dataset") -> None:
-    failed = results["status"].values == Status.FAILED.value
+def _warn_of_failures(stored: Contents) -> None:
+    failed = stored["status"] == status_names(stored).index(Status.FAILED)
     if failed.any():
         first = np.unravel_index(failed.argmax(), failed.shape)
-        warnings.warn(
+        reason = stored["error_text"][stored["error"][first]] or Status.FAILED.message
+        doubt(
             f"{failed.sum()} of {failed.size} designs failed, and are left out of the means. The "
-            f"first is trial {first[-1]} of {str(results['method'].values[first[-2]])!r}: "
-            f"{results['error'].values[first] or Status.FAILED.message}",
-            InputWarning,
-            stacklevel=3,
+            f"first is trial {first[-1]} of {stored['method'][first[-2]]!r}: {reason}"
         )

@@ -5,18 +5,17 @@ import math
 import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from fdisac.experiments.sweeps.definition import METRICS, REFERENCES
 from fdisac.experiments.sweeps.grid import Grid
+from fdisac.experiments.sweeps.netcdf import Contents
+from fdisac.experiments.sweeps.results import status_names
 from fdisac.io.atomic import atomic_path
 from fdisac.model.beams import Status
 from fdisac.model.checks import Array
-
-if TYPE_CHECKING:
-    import xarray
 
 SUMMARY_FILE = "summary.csv"
 
@@ -29,12 +28,12 @@ _STATISTICS = ("mean", "ci95_low", "ci95_high", "median")
 _NORMAL_QUANTILE = 1.959963984540054
 
 
-def write_summary(results: "xarray.Dataset", grid: Grid, path: Path) -> None:
+def write_summary(results: Contents, grid: Grid, path: Path) -> None:
     """Write a row for each point, method and metric."""
     labels = [name for axis in grid.axes for name in axis.labels]
     columns = [*labels, "method", "metric", *_STATISTICS, "trials", *_COUNTS]
     # Excel reads UTF-8 only after a byte-order mark, which plain ASCII is better without.
-    plain = all(method.isascii() for method in results["method"].values)
+    plain = all(method.isascii() for method in results["method"])
     with (
         atomic_path(path) as temporary,
         temporary.open("w", newline="", encoding="utf-8" if plain else "utf-8-sig") as file,
@@ -45,19 +44,20 @@ def write_summary(results: "xarray.Dataset", grid: Grid, path: Path) -> None:
             writer.writerow({name: _cell(value) for name, value in row.items()})
 
 
-def _rows(results: "xarray.Dataset", grid: Grid) -> Iterator[dict[str, Any]]:
-    metrics = {name: results[name].values for name in METRICS if name in results}
-    references = {name: results[name].values for name in REFERENCES}
-    statuses, methods = results["status"].values, results["method"].values
+def _rows(results: Contents, grid: Grid) -> Iterator[dict[str, Any]]:
+    metrics = {name: results[name] for name in METRICS if name in results.variables}
+    references = {name: results[name] for name in REFERENCES}
+    statuses, methods = results["status"], results["method"]
+    code = status_names(results).index
     for point in np.ndindex(*grid.shape):
-        shared = grid.labels(point) | {"trials": results.sizes["trial"]}
+        shared = grid.labels(point) | {"trials": len(results["trial"])}
         for number, method in enumerate(methods):
             status = statuses[point][number]
-            counts = {name: int((status == kind.value).sum()) for name, kind in _COUNTS.items()}
-            kept = status != Status.FAILED.value
+            counts = {name: int((status == code(kind)).sum()) for name, kind in _COUNTS.items()}
+            kept = status != code(Status.FAILED)
             for name, values in metrics.items():
                 figures = statistics(values[point][number][kept], share=name == "target_lost")
-                yield shared | counts | figures | {"method": str(method), "metric": name}
+                yield shared | counts | figures | {"method": method, "metric": name}
         for name, values in references.items():
             figures = statistics(values[grid.drawn_point(point)])
             yield shared | dict.fromkeys(_COUNTS, 0) | figures | {"metric": name}

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fdisac.experiments.sweeps.chunks import FAILED, SCREENED_TRIALS, Chunk, Outcome
+from fdisac.experiments.sweeps.chunks import FAILED, SCREENED_TRIALS, Chunk, Outcome, screened
 from fdisac.experiments.sweeps.definition import Sweep
 from fdisac.experiments.sweeps.grid import Grid, Point
 from fdisac.model.checks import InputError
@@ -54,10 +54,10 @@ class Table:
         of channel has failed trials and no more. So has one that refuses only a combination
         of values, which would be met too late to give up the work that is done.
         """
-        if np.count_nonzero(point) > 1:
+        if not screened(point):
             return None
-        screened = self.error[point][:, :SCREENED_TRIALS]
-        for label, codes in zip(self.sweep.methods, screened, strict=True):
+        first = self.error[point][:, :SCREENED_TRIALS]
+        for label, codes in zip(self.sweep.methods, first, strict=True):
             if not codes.all():
                 continue
             text, prefix = list(self.error_codes)[codes[0]], f"{InputError.__name__}: "
