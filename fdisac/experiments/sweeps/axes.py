@@ -15,6 +15,10 @@ from fdisac.model.scenario import Scenario
 SOLVE_FIELDS = ("min_echo_snr_db", "max_residual_si_db", "max_iterations", "tolerance")
 """The arguments of `solve` that a sweep can set or vary."""
 
+# xarray takes `sel(method=...)` and `sel(tolerance=...)` for its own options, and selects nothing.
+METHOD_AXIS = "method_name"
+_COORDINATES = {"tolerance": "solve_tolerance"}
+
 
 @attrs.frozen(eq=False)
 class Axis:
@@ -97,7 +101,7 @@ def field_settings(key: Any, values: tuple[Any, ...]) -> list[dict[str, Any]]:
 def field_axis(settings: list[dict[str, Any]]) -> Axis:
     """The axis of one entry of `vary`, named after its first field."""
     labels = {
-        field: [_label(setting[field], position) for position, setting in enumerate(settings)]
+        _COORDINATES.get(field, field): [_label(row[field], n) for n, row in enumerate(settings)]
         for field in settings[0]
     }
     return Axis(next(iter(labels)), tuple(settings), labels)

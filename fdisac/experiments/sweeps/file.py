@@ -86,11 +86,12 @@ def _vary(table: Any) -> dict[Any, list[Any]]:
     for key, given in table.items():
         fields = tuple(field.strip() for field in key.split(","))
         check_keys(dict.fromkeys(fields), known, "vary")
-        if fields in vary:
+        name = fields if len(fields) > 1 else fields[0]
+        if name in vary:
             raise InputError(f"{key} is varied twice")
         values = listed(f"vary.{key}", _value(given))
         with naming("vary"):
-            vary[fields] = [_typed(fields, value) for value in values]
+            vary[name] = [_typed(fields, value) for value in values]
     return vary
 
 

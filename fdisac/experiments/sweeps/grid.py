@@ -51,7 +51,7 @@ class Grid:
     ) -> Self:
         """Check every point, so that none is found wrong after hours of work."""
         axes = [field_axis(field_settings(key, values)) for key, values in vary.items()]
-        fields = [field for axis in axes for field in axis.labels]
+        fields = [field for axis in axes for field in axis.settings[0]]
         for field in fields:
             if fields.count(field) > 1:
                 raise InputError(f"{field} is varied twice")

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fdisac.experiments.sweeps.axes import METHOD_AXIS
 from fdisac.experiments.sweeps.chunks import STATUSES
 from fdisac.experiments.sweeps.netcdf import Contents, Variable, read_attributes, read_netcdf
 from fdisac.experiments.sweeps.table import Table
@@ -55,7 +56,7 @@ def check_header(stored: Any, path: Path) -> None:
 def encode(table: Table, description: dict[str, Any]) -> Contents:
     """The results as they are stored: `status` and `error` are small integers."""
     sweep, grid = table.sweep, table.grid
-    dimensions = (*(axis.name for axis in grid.axes), "method", "trial")
+    dimensions = (*(axis.name for axis in grid.axes), METHOD_AXIS, "trial")
     drawn = (*(grid.axes[n].name for n in grid.drawn), "trial")
     variables = {
         name: Variable(dimensions, values, _units(name))
@@ -77,7 +78,7 @@ def encode(table: Table, description: dict[str, Any]) -> Contents:
         for axis in grid.axes
         for name, values in axis.coordinates().items()
     }
-    coordinates["method"] = Variable(("method",), np.array(list(sweep.methods), object), {})
+    coordinates[METHOD_AXIS] = Variable((METHOD_AXIS,), np.array(list(sweep.methods), object), {})
     coordinates["trial"] = Variable(("trial",), np.arange(sweep.trials), {})
     settings = {name: value for name, value in description.items() if name != "scenario"}
     attributes = header() | {

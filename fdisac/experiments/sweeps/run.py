@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fdisac.experiments.sweeps.axes import METHOD_AXIS
 from fdisac.experiments.sweeps.chunks import Chunk, plan, run_task, task_for
 from fdisac.experiments.sweeps.definition import Sweep, grid_of
 from fdisac.experiments.sweeps.draws import forget_draws
@@ -53,7 +54,7 @@ def run_sweep(
 
     Returns:
         Each metric, `status` and `error` over (the axes of `vary`, `priority` or `weights`,
-        `method`, `trial`), and `half_duplex_rate` and `full_duplex_rate` over the axes that
+        `method_name`, `trial`), and `half_duplex_rate` and `full_duplex_rate` over the axes that
         change the draws and `trial`. A failed trial is NaN. A None on an axis in dB is −inf.
     """
     if executor is not None and (workers is not None or scheduler is not None):
@@ -124,5 +125,5 @@ def _warn_of_failures(stored: Contents) -> None:
         reason = stored["error_text"][stored["error"][first]] or Status.FAILED.message
         doubt(
             f"{failed.sum()} of {failed.size} designs failed, and are left out of the means. The "
-            f"first is trial {first[-1]} of {stored['method'][first[-2]]!r}: {reason}"
+            f"first is trial {first[-1]} of {stored[METHOD_AXIS][first[-2]]!r}: {reason}"
         )

@@ -2,13 +2,14 @@
 
 import csv
 import math
-import unicodedata
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from fdisac.experiments.sweeps.axes import METHOD_AXIS
 from fdisac.experiments.sweeps.definition import METRICS, REFERENCES
 from fdisac.experiments.sweeps.grid import Grid
 from fdisac.experiments.sweeps.netcdf import Contents
@@ -26,6 +27,9 @@ _COUNTS = {
 }
 _STATISTICS = ("mean", "ci95_low", "ci95_high", "median")
 _NORMAL_QUANTILE = 1.959963984540054
+# A spreadsheet runs a cell that opens like a formula, unless an apostrophe comes first. In many
+# countries a semicolon also opens a cell.
+_BEFORE_FORMULA = re.compile(r'(?:^|(?<=;))(?=[\s"]*[-=+@－＝＋＠])')
 
 
 def write_summary(results: Contents, grid: Grid, path: Path) -> None:
@@ -33,7 +37,7 @@ def write_summary(results: Contents, grid: Grid, path: Path) -> None:
     labels = [name for axis in grid.axes for name in axis.labels]
     columns = [*labels, "method", "metric", *_STATISTICS, "trials", *_COUNTS]
     # Excel reads UTF-8 only after a byte-order mark, which plain ASCII is better without.
-    plain = all(method.isascii() for method in results["method"])
+    plain = all(method.isascii() for method in results[METHOD_AXIS])
     with (
         atomic_path(path) as temporary,
         temporary.open("w", newline="", encoding="utf-8" if plain else "utf-8-sig") as file,
@@ -47,7 +51,7 @@ def write_summary(results: Contents, grid: Grid, path: Path) -> None:
 def _rows(results: Contents, grid: Grid) -> Iterator[dict[str, Any]]:
     metrics = {name: results[name] for name in METRICS if name in results.variables}
     references = {name: results[name] for name in REFERENCES}
-    statuses, methods = results["status"], results["method"]
+    statuses, methods = results["status"], results[METHOD_AXIS]
     code = status_names(results).index
     for point in np.ndindex(*grid.shape):
         shared = grid.labels(point) | {"trials": len(results["trial"])}
@@ -89,7 +93,5 @@ def statistics(values: Array, *, share: bool = False) -> dict[str, float]:
 
 def _cell(value: Any) -> str:
     if isinstance(value, str):
-        # A spreadsheet would run text that opens like a formula; an apostrophe stops it.
-        formula = unicodedata.normalize("NFKC", value).lstrip().startswith(("=", "+", "-", "@"))
-        return f"'{value}" if formula else value
+        return _BEFORE_FORMULA.sub("'", value)
     return f"{value:.12g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,120 @@
+import os
+import socket
+import subprocess
+import sys
+import threading
+
+import pytest
+import threadpoolctl
+
+from fdisac import InputError
+from fdisac.experiments.sweeps import Executor, pools
+
+SCRIPT = """
+import fdisac
+from fdisac.experiments.sweeps import Sweep, run_sweep
+
+print("started")
+
+def with_share(share):
+    return lambda problem, options: fdisac.NspMethod(radar_share=share)(problem, options)
+
+sweep = Sweep(methods={"a": with_share(0.2), "b": with_share(0.8)}, trials=8, chunk_trials=2)
+print(run_sweep(sweep, workers=2).identical(run_sweep(sweep, workers=1)))
+"""
+
+
+@pytest.fixture(scope="module")
+def executor():
+    with Executor(workers=2) as executor:
+        yield executor
+
+
+def test_results_are_in_order_and_workers_are_reused(executor):
+    offset = 3
+    assert executor.map(lambda n: n + offset, range(20)) == list(range(3, 23))
+    assert executor.map(abs, []) == []
+    workers = {pid for _ in range(4) for pid in executor.map(lambda _: os.getpid(), range(4))}
+    assert len(workers) <= 2
+    assert os.getpid() not in workers
+
+
+def test_tasks_are_taken_only_a_few_ahead(executor):
+    taken = []
+    tasks = (taken.append(n) or n for n in range(30))
+    for done, _ in enumerate(executor.completed(abs, tasks)):
+        assert len(taken) <= done + 4
+
+
+def test_tasks_run_on_one_thread(executor):
+    def threads(_):
+        return {library["num_threads"] for library in threadpoolctl.threadpool_info()}
+
+    with threadpoolctl.threadpool_limits(2):
+        before = threads(0)
+        assert executor.map(threads, [0]) == Executor(1).map(threads, [0])
+        assert Executor(1).map(threads, [0])[0] <= {1}
+        assert threads(0) == before
+
+
+def test_an_exception_reaches_the_caller_and_the_executor_lives_on(executor):
+    with pytest.raises(ZeroDivisionError):
+        executor.map(lambda n: 1 / n, [1, 0, 2])
+    assert executor.map(abs, [-1]) == [1]
+
+
+def test_the_task_of_a_worker_that_dies_is_run_again(executor, tmp_path):
+    def die_once(n):
+        if n == 5 and not (tmp_path / "died").exists():
+            (tmp_path / "died").touch()
+            os._exit(1)
+        return n
+
+    assert executor.map(die_once, range(10)) == list(range(10))
+    assert (tmp_path / "died").exists()
+
+
+def test_a_task_that_always_crashes_is_an_error(executor):
+    with pytest.raises(ChildProcessError, match="keep dying"):
+        executor.map(os._exit, [1])
+
+
+def test_what_cannot_be_sent_is_explained(executor):
+    lock = threading.Lock()
+    with pytest.raises(InputError, match=r"cannot be sent.*one worker"):
+        executor.map(lambda _: lock.locked(), [0])
+
+
+def test_a_script_with_lambdas_and_no_main_guard_runs_once(tmp_path):
+    (tmp_path / "script.py").write_text(SCRIPT)
+    done = subprocess.run(
+        [sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True, timeout=120
+    )
+    assert (done.stdout.split(), done.stderr) == (["started", "True"], "")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"workers": 0}, "workers must be at least 1"),
+        ({"workers": 1.5}, "workers must be a whole number"),
+        ({"workers": 2, "scheduler": "tcp://127.0.0.1:1"}, "not both"),
+        ({"scheduler": ""}, "must be an address"),
+    ],
+)
+def test_bad_arguments_are_refused(arguments, message):
+    with pytest.raises(InputError, match=message):
+        Executor(**arguments)
+
+
+def test_a_scheduler_that_does_not_answer_is_explained(monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(pools, "_CONNECT_TIMEOUT_S", 0.2)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
+        with pytest.raises(ConnectionError, match="no Dask scheduler answers"):
+            Executor(scheduler=address).map(abs, [1])
+        monkeypatch.setitem(sys.modules, "distributed", None)
+        with pytest.raises(InputError, match=r"fdisac\[cluster\]"):
+            Executor(scheduler=address).map(abs, [1])
