@@ -149,7 +149,7 @@ class Run:
                 self._fail(failed, Status.REFERENCE_FAILED, name)
             for variable, value in values.items():
                 if not _surely_finite(value):
-                    broken = ~np.isfinite(value).reshape(len(value), -1).all(axis=1)
+                    broken = np.asarray(~np.isfinite(value).reshape(len(value), -1).all(axis=1))
                     self._fail(broken, Status.NON_FINITE, name)
                     values[variable] = locked(where(broken, state[variable], value))
             before, state = state, updated(state, values)

@@ -24,6 +24,10 @@ MIN_CHUNK = 16
 """Below this, the interpreter costs more than the cache saves."""
 
 
+def _as_tuple(blocks: Sequence[Block]) -> Sequence[Block]:
+    return tuple(blocks)
+
+
 def _instance_of(kind: type, optional: bool = False) -> Any:
     def validate(_: Any, field: Any, value: Any) -> None:
         if not isinstance(value, kind) and not (optional and value is None):
@@ -49,7 +53,7 @@ class Solver:
             as fit the cache, or all if there is a callback or a time limit.
     """
 
-    blocks: Sequence[Block] = attrs.field(converter=tuple)
+    blocks: Sequence[Block] = attrs.field(converter=_as_tuple)
     objective: Objective = attrs.field(validator=_instance_of(Objective))
     schedule: PenaltySchedule = attrs.field(
         factory=AugmentedLagrangian, validator=_instance_of(PenaltySchedule), kw_only=True

@@ -126,7 +126,7 @@ def derived(function: Callable[[Any], Value]) -> Callable[[Any], Value]:
         found = source._memo.get(remembered)
         if found is None:
             watcher = _Watcher(source)
-            value = function(watcher)
+            value: Any = function(watcher)
             if isinstance(value, np.ndarray):
                 value = locked(value)
             elif not np.isscalar(value):

@@ -100,7 +100,7 @@ def _design(problem: Problem, options: Options, name: str, beams: Beams) -> Desi
             raise InputError(
                 f"method {name!r} returned {field} of shape {beam.shape}, not {(trials, size)}"
             )
-        broken = ~np.isfinite(beam).all(axis=-1)
+        broken: Any = ~np.isfinite(beam).all(axis=-1)
         failed[broken] = True
         beam = np.where(broken[:, None], 0, beam)
         if (energy(beam) > budget * (1 + 1e-6)).any():

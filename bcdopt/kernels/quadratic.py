@@ -138,7 +138,7 @@ class Quadratic:
 
 
 def _shape(vectors: list[Array], numbers: list[Any]) -> tuple[tuple[int, ...], int]:
-    shapes = {getattr(vector, "shape", ()) for vector in vectors}
+    shapes: set[Any] = {getattr(vector, "shape", ()) for vector in vectors}
     if len({shape[-1:] for shape in shapes}) != 1 or () in shapes:
         raise SetupError(f"a Quadratic needs vectors of one length, but has {sorted(shapes)}")
     leads = {shape[:-1] for shape in shapes} | {getattr(n, "shape", ()) for n in numbers}

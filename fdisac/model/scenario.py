@@ -225,7 +225,10 @@ class Scenario:
         downlink, uplink, si = channels.gaussians(shapes, seed, rows, _FADING_STREAM)
         if self.si_model == "near-field":
             direct = channels.near_field(
-                *shapes[2], self.spacing_wavelengths, self.si_gap_wavelengths
+                self.rx_antennas,
+                self.tx_antennas,
+                self.spacing_wavelengths,
+                self.si_gap_wavelengths,
             )
         else:
             direct = self._plane_wave("h_si", self.si_rx_angle_deg, self.si_tx_angle_deg)
