@@ -70,7 +70,13 @@ def load_channels(path: PathLike, scenario: Scenario | None = None, *, seed: int
     moved = scenario.target_angle_deg != attrs.fields(Scenario).target_angle_deg.default
     with naming(path):
         measured = with_channels(scenario, channels, ["target_angle_deg"] * moved, _REMEDIES)
-    return measured.draw(seed=seed)
+    if any(v is not None for k, v in attrs.asdict(scenario).items() if k.endswith("_error_db")):
+        return measured.draw(seed=seed)
+    # Drawing every trial's fading only to replace it would cost more than reading the file.
+    budgets = scenario.replace(measured={}).draw()
+    return attrs.evolve(
+        budgets, **measured.measured, tx_steering=None, rx_steering=None, geometry=None
+    )
 
 
 def channel_named(variable: str) -> str | None:

@@ -1,11 +1,13 @@
 """What every reader shares: finding a file, decoding its text, and naming it in errors."""
 
 import codecs
+import contextlib
+import difflib
+import inspect
 import os
 import re
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 from fdisac.model.checks import InputError, InputWarning
@@ -20,7 +22,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_PACKAGE = str(Path(__file__).parents[1]) + os.sep
+_INTERNAL = (str(Path(__file__).parents[1]) + os.sep, contextlib.__file__, "<frozen contextlib")
 
 
 def as_path(path: PathLike) -> Path:
@@ -32,8 +34,6 @@ def as_path(path: PathLike) -> Path:
 
 def existing_file(path: PathLike) -> Path:
     """`path`, if it is a regular file; otherwise an error that suggests a neighbour."""
-    import difflib
-
     file = as_path(path)
     if os.path.isfile(file):
         return file
@@ -46,7 +46,7 @@ def existing_file(path: PathLike) -> Path:
     raise InputError(f"{file}: no such file{hint}")
 
 
-@contextmanager
+@contextlib.contextmanager
 def naming(where: object) -> Iterator[None]:
     """Put `where` in front of the message of any `InputError` raised inside."""
     try:
@@ -57,10 +57,8 @@ def naming(where: object) -> Iterator[None]:
 
 def doubt(message: str) -> None:
     """Issue an `InputWarning`, attributed to the first caller outside this package."""
-    import inspect
-
     frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame is not None and frame.f_code.co_filename.startswith(_INTERNAL):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, InputWarning, stacklevel=level)
 

@@ -33,7 +33,7 @@ def open_hdf5(path: Path, matlab: bool) -> Iterator[tuple[str, Group]]:
             yield name, _group(file, "/" if name == "HDF5" else ".", hidden)
     except InputError:
         raise
-    except (OSError, RuntimeError, KeyError, ValueError, TypeError) as error:
+    except (OSError, RuntimeError, KeyError, ValueError, TypeError, AttributeError) as error:
         raise InputError(f"the HDF5 file is cut short or damaged ({error})") from error
 
 

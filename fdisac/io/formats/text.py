@@ -7,8 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
+from fdisac.io.formats.text_header import Say
 from fdisac.io.formats.text_numbers import REAL, is_word, to_number
-from fdisac.io.formats.text_table import Row, Say, to_matrix
+from fdisac.io.formats.text_table import LOOK_AHEAD, Row, to_matrix
 from fdisac.io.limits import MAX_TEXT_BYTES
 from fdisac.io.reading import doubt, naming, read_text
 from fdisac.io.tree import Group, Node, Numbers, group_of
@@ -83,6 +84,8 @@ def _matrix(lines: list[Line], say: Say) -> Array:
     scale, blocks = 1.0, [(0, 0, list[Line]())]
     for number, line in lines:
         if factor := _SCALE.fullmatch(line.strip()):
+            if scale != 1 or any(_looks_like_data(text) for _, text in blocks[0][2]):
+                raise InputError(f"the factor in line {number} is not above the whole matrix")
             scale = float(factor[1] or factor[2])
         elif columns := _COLUMNS.fullmatch(line.strip()):
             blocks.append((int(columns[1]), int(columns[2] or columns[1]), []))
@@ -111,18 +114,21 @@ def _rows(lines: list[Line], say: Say) -> Iterator[Row]:
     if bracketed is not None and not any(_looks_like_data(t) for _, t in lines[:bracketed]):
         lines = _unbracketed(lines[bracketed:])
     # Titles and headers are no evidence of how the numbers are written.
-    data = [line for _, line in lines if _is_evidence(line)] or [line for _, line in lines]
+    data = [line for k, (_, line) in enumerate(lines) if k >= LOOK_AHEAD or _is_evidence(line)]
+    data = data or [line for _, line in lines]
     delimiter = declared or _delimiter(data[:200])
     comma = _decimal_comma(data, delimiter, say)
     padded = bracketed is not None and any("j" in line for line in data)
     glue = _glue(data, padded, say) if delimiter is None else None
     for number, line in lines:
-        if "(" in line and not comma:
+        if "(" in line and "," in line and not comma:
             line = _PAIR.sub(r"\1+\2j", line)
         if comma:
             line = re.sub(r"(?<![\w.)]),(?=\d)|(?<=\d),(?=[\deE])", ".", line)
         if glue is not None:
-            cells = glue.sub(r"\1\2", line.replace('"', " ").strip().removesuffix(";")).split()
+            cells = line.replace('"', " ").strip().removesuffix(";").split()
+            if not all(cell.endswith(("j)", "i", "j")) for cell in cells):  # Else all are whole.
+                cells = glue.sub(r"\1\2", " ".join(cells)).split()
         else:
             cells = _split(line, delimiter or ",", number)
         yield Row(number, cells)
@@ -138,6 +144,8 @@ def _without_comments(lines: list[Line]) -> Iterator[Line]:
                 names = re.split(r"[,;\s]+", bare[mark.end() :].strip())
                 if all(re.search(r"(?i)re|im|mag|abs|db|phase", name) for name in names):
                     yield number, bare[mark.end() :]
+            elif started:
+                yield number, ""
             continue
         if "#" in line or "%" in line:
             line = re.sub(r"\s+[#%]\s.*", "", line)
@@ -187,6 +195,9 @@ def _delimiter(data: list[str]) -> str | None:
 
 def _decimal_comma(data: list[str], delimiter: str | None, say: Say) -> bool:
     if delimiter == ",":
+        sample = "\n".join(data[:200])
+        if "." not in sample and (padded := re.search(r'(?m)^[^"\n]*\d,0\d+', sample)):
+            say(f"the comma in {padded[0][-20:]!r} is read as parting two cells, not as decimal")
         return False
     lines = (_PAIR.sub("", line) for line in data if "," in line)
     marked = [cell for line in lines for cell in re.findall(r"[\d.,]+", line) if "," in cell[:-1]]

@@ -76,4 +76,4 @@ def test_a_long_listing_is_cut(inspect):
 def test_a_bad_file_is_one_line(tmp_path, capsys):
     (tmp_path / "h.csv").write_text("1,2\n3\n")
     assert main(["inspect", str(tmp_path / "h.csv")]) == 2
-    assert re.fullmatch(r"error: .*h\.csv: row 2 has 1 cells.*\n", capsys.readouterr().err)
+    assert re.fullmatch(r"error: .*h\.csv: row 2 has length 1.*\n", capsys.readouterr().err)

@@ -66,6 +66,7 @@ SPELLINGS = {
     "pairs in blocks": "real_1 real_2 imag_1 imag_2\n1.5 -0.25 2 -1\n0 3 -4 0",
     "pairs in a comment": "# re im re im\n1.5 2 -0.25 -1\n0 -4 3 0",
     "pairs after an index": "row,im1,re1,im2,re2\n1,2,1.5,-1,-0.25\n2,-4,0,0,3",
+    "camel case": "H1Re,H1Im,H2Re,H2Im\n1.5,2,-0.25,-1\n0,-4,3,0",
     "i and q": "I1,Q1,I2,Q2\n1.5,2,-0.25,-1\n0,-4,3,0",
 }
 
@@ -96,8 +97,8 @@ def test_magnitude_and_phase(read):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("1,2\n3", "row 2 has 1 cells, but row 1 has 2"),
-        ("1,2\n3,4,5", "row 2 has 3 cells"),
+        ("1,2\n3", "row 2 has length 1, but row 1 has length 2"),
+        ("1,2\n3,4,5", "row 2 has length 3"),
         ("1,2,\n3,4,5", "row 1, column 3 is empty"),
         ("1\t\t2\n3\t4\t5", "row 1, column 2 is empty"),
         ("a,b\n\n1,2\n3,x", r"row 2 \(line 4\), column 2 holds 'x'"),
@@ -118,6 +119,7 @@ def test_magnitude_and_phase(read):
         ("[[[1 2]]]", "more than two axes"),
         ("Columns 1 through 2\n1 2\nColumn 4\n3", "do not continue"),
         ("A =\n1 2\nB =\n3 4", "several arrays"),
+        ("1e-3 *\n1 2\n1e-2 *\n3 4", "not above the whole matrix"),
         ("title only", "no numbers"),
         ("", "empty"),
     ],
@@ -136,13 +138,21 @@ def test_refusals_name_the_cause(read, text, message):
         ("1,2\n3,4\n\n5,6\n7,8", "2 blocks of 2 rows"),
         ("1,2,3\n0.5,0.25,0.75", "counts up like an index"),
         ("Tx2,Tx1\n1,2", "not in the order"),
+        ("?,?\n1,2", "skipped as a heading"),
+        ("0,1,2\n0.5,3,0.25", "first row counts up"),
+        ("0,1+2i,3i\n1,4i,5i", "first column counts up"),
+        ("# real\n1 2\n3 4\n# imag\n5 6\n7 8", "2 blocks of 2 rows"),
+        ("Tx1,Tx2,Tx3\n1,2\n4,5", "names 3 columns"),
+        ("freq,h1\n1e9,1+2i", "'freq' seems to hold no amplitudes"),
+        ("1,05\n2,5", "not as decimal"),
         ("x,y,3\n1,2,3", "skipped as a heading"),
         ("real imag\n1 2 3 4", "none are paired"),
     ],
 )
 def test_doubts_are_said(read, text, message):
-    with pytest.warns(InputWarning, match=message):
+    with pytest.warns(InputWarning, match=message) as caught:
         read(text)
+    assert caught[0].filename == __file__
 
 
 @pytest.mark.parametrize(
