@@ -183,9 +183,11 @@ class Run:
     def _decide(self, progress: Progress) -> None:
         stopping = self._solver.stopping
         if progress.settled.any():
-            limit = stopping.violation
-            limit = self._solver.schedule.violation if limit is None else limit
-            self._stop(progress.settled & (progress.violation <= limit), Status.CONVERGED)
+            if stopping.violation is None:
+                feasible = self._solver.schedule.satisfied(progress)
+            else:
+                feasible = progress.violation <= stopping.violation
+            self._stop(progress.settled & feasible, Status.CONVERGED)
         if stopping.callback is not None:
             answer = stopping.callback(progress)
             if answer is not None:

@@ -45,6 +45,10 @@ class PenaltySchedule:
         """The entries that change before the next sweep."""
         raise NotImplementedError(f"{type(self).__name__} must define update(progress)")
 
+    def satisfied(self, progress: Progress) -> Array:
+        """Whether each problem's residuals are small enough, unless `Stopping` sets a limit."""
+        return progress.violation <= self.violation
+
 
 @attrs.frozen
 class FixedPenalty(PenaltySchedule):
