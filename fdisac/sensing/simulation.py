@@ -2,25 +2,26 @@
 
 import math
 
+import attrs
 import numpy as np
 
 from fdisac.model.channels import SPEED_OF_LIGHT_MPS
-from fdisac.model.checks import InputError, check_integer, read_only
+from fdisac.model.checks import Array, InputError, check_integer, read_only
 from fdisac.model.design import Design
 from fdisac.model.scenario import Scenario
 from fdisac.sensing.capture import Capture
 from fdisac.sensing.waveform import echo_of, qpsk
 
-_PIECE = 4096
-"""Samples mixed at a time, so that no second array of the frame's size is needed."""
+BLOCKS, BLOCK_SAMPLES = 512, 1024
+"""The paper's M and N."""
 
 
 def simulate(
     design: Design,
     scenario: Scenario,
     *,
-    blocks: int = 512,
-    block_samples: int = 1024,
+    blocks: int = BLOCKS,
+    block_samples: int = BLOCK_SAMPLES,
     seed: int = 0,
 ) -> Capture:
     """y(t) = H_u ω s_u(t) + e^{j2πf_d t} H_r p s_d(t − τ) + H_si p s_d(t) + n(t), over σ_u.
@@ -33,45 +34,71 @@ def simulate(
         block_samples: N, the paper's by default.
         seed: Seeds the symbols and the noise, which do not depend on the design.
     """
+    design = _single(design)
+    return Frame.draw(scenario, design.problem.rx_antennas, blocks, block_samples, seed)(design)
+
+
+@attrs.frozen(eq=False)
+class Frame:
+    """All of a frame that no design changes. Call it on each design that is to be compared.
+
+    Attributes:
+        scenario: As in `simulate`.
+        sources: s_u, the echo of s_d, and s_d: (3, blocks, samples per block).
+        noise: Of unit power, (antennas, time), in single precision.
+    """
+
+    scenario: Scenario
+    sources: Array
+    noise: Array
+
+    @classmethod
+    def draw(
+        cls, scenario: Scenario, antennas: int, blocks: int, block_samples: int, seed: int
+    ) -> "Frame":
+        """Draw the symbols and the noise, which is most of the cost of a simulation."""
+        if not isinstance(scenario, Scenario):
+            raise InputError(f"scenario must be a fdisac.Scenario, not {type(scenario).__name__}")
+        shape = (
+            check_integer("blocks", blocks, at_least=1),
+            check_integer("block_samples", block_samples, at_least=1),
+        )
+        size = math.prod(shape)
+        delay = 2 * scenario.target_range_m / SPEED_OF_LIGHT_MPS * scenario.bandwidth_hz
+        doppler = 2 * scenario.target_velocity_mps / scenario.wavelength_m / scenario.bandwidth_hz
+        generator = np.random.Generator(np.random.SFC64(check_integer("seed", seed)))
+        downlink, uplink = qpsk(generator, shape), qpsk(generator, shape)
+        sources = np.stack([uplink, echo_of(downlink, delay, doppler * size), downlink])
+        noise = generator.standard_normal((antennas, 2 * size), np.float32)
+        noise *= math.sqrt(0.5)
+        return cls(scenario, read_only(sources), noise.view(np.complex64))
+
+    def __call__(self, design: Design) -> Capture:
+        real = design.problem.truth or design.problem
+        paths = np.column_stack(
+            [
+                real.h_uplink @ design.uplink_precoder,
+                real.h_radar @ design.tx_beam,
+                real.h_si @ design.tx_beam,
+            ]
+        ) / math.sqrt(real.noise_power)
+        samples = paths @ self.sources.reshape(3, -1)
+        samples += self.noise
+        uplink, _, downlink = self.sources
+        return Capture(
+            samples=read_only(samples).reshape(-1, *downlink.shape),
+            rx_beam=design.rx_beam,
+            downlink_symbols=downlink,
+            uplink_symbols=uplink.reshape(-1),
+            carrier_hz=self.scenario.carrier_hz,
+            bandwidth_hz=self.scenario.bandwidth_hz,
+            spacing_wavelengths=self.scenario.spacing_wavelengths,
+        )
+
+
+def _single(design: Design) -> Design:
     if not isinstance(design, Design):
         raise InputError(f"design must be a fdisac.Design, not {type(design).__name__}")
-    if not isinstance(scenario, Scenario):
-        raise InputError(f"scenario must be a fdisac.Scenario, not {type(scenario).__name__}")
     if design.problem.trials not in (None, 1):
         raise InputError(f"design holds {design.problem.trials} trials; pick one, as in design[0]")
-    design = design if design.problem.trials is None else design[0]
-    shape = (
-        check_integer("blocks", blocks, at_least=1),
-        check_integer("block_samples", block_samples, at_least=1),
-    )
-    size = blocks * block_samples
-    delay = 2 * scenario.target_range_m / SPEED_OF_LIGHT_MPS * scenario.bandwidth_hz
-    doppler = 2 * scenario.target_velocity_mps / scenario.wavelength_m / scenario.bandwidth_hz
-
-    generator = np.random.Generator(np.random.SFC64(check_integer("seed", seed)))
-    downlink, uplink = qpsk(generator, shape), qpsk(generator, shape)
-    sources = np.stack([uplink, echo_of(downlink, delay, doppler * size), downlink]).reshape(3, -1)
-    real = design.problem.truth or design.problem
-    paths = np.column_stack(
-        [
-            real.h_uplink @ design.uplink_precoder,
-            real.h_radar @ design.tx_beam,
-            real.h_si @ design.tx_beam,
-        ]
-    ) / math.sqrt(real.noise_power)
-
-    samples = np.empty((real.rx_antennas, size), np.complex128)
-    for start in range(0, size, _PIECE):
-        signal = paths @ sources[:, start : start + _PIECE]
-        noise = generator.standard_normal((len(signal), 2 * signal.shape[1]))
-        noise *= math.sqrt(0.5)
-        np.add(signal, noise.view(np.complex128), out=samples[:, start : start + _PIECE])
-    return Capture(
-        samples=read_only(samples).reshape(-1, *shape),
-        rx_beam=design.rx_beam,
-        downlink_symbols=read_only(downlink),
-        uplink_symbols=read_only(uplink).reshape(-1),
-        carrier_hz=scenario.carrier_hz,
-        bandwidth_hz=scenario.bandwidth_hz,
-        spacing_wavelengths=scenario.spacing_wavelengths,
-    )
+    return design if design.problem.trials is None else design[0]
