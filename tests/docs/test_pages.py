@@ -1,0 +1,53 @@
+import re
+import shutil
+from urllib.parse import unquote, urlsplit
+
+import pytest
+from markdown_it import MarkdownIt
+
+from tests.docs.runner import ROOT, fences, run_page
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+@each_page
+def test_code_blocks_run(page, tmp_path):
+    blocks = fences(page)
+    if any(block.language == "matlab" for block in blocks) and not shutil.which("octave"):
+        pytest.skip("the page has MATLAB code, and Octave is not installed")
+    if blocks:
+        finished = run_page(page, tmp_path)
+        assert finished.returncode == 0, finished.stdout[-6000:]
+
+
+def anchors(page):
+    tokens = MarkdownIt().parse(page.read_text(encoding="utf-8"))
+    titles = [tokens[i + 1].content for i, t in enumerate(tokens) if t.type == "heading_open"]
+    return {re.sub(r"[^\w\- ]", "", title.lower()).replace(" ", "-") for title in titles}
+
+
+def broken_links(page):
+    tokens = MarkdownIt().enable("table").parse(page.read_text(encoding="utf-8"))
+    inline = [child for token in tokens for child in token.children or ()]
+    broken = []
+    for link in filter(None, (child.attrs.get("href", child.attrs.get("src")) for child in inline)):
+        url = urlsplit(link)
+        if url.scheme:
+            continue
+        target = page.parent / unquote(url.path) if url.path else page
+        section = unquote(url.fragment) if target.suffix == ".md" else ""
+        if not target.exists() or (section and section not in anchors(target)):
+            broken.append(link)
+    return broken
+
+
+@each_page
+def test_links_lead_somewhere(page):
+    assert broken_links(page) == []
+
+
+def test_broken_links_are_found(tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text("# A `b`, c\n[1](#a-b-c) [2](#d) [3](page.md#a-b-c) [4](no.md) ![5](no.png)")
+    assert broken_links(page) == ["#d", "no.md", "no.png"]
