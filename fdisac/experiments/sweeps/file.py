@@ -29,6 +29,8 @@ def load_sweep(path: str | os.PathLike[str]) -> Sweep:
     table = read_toml(path)
     folder = as_path(path).parent
     with naming(path):
+        if not table:
+            raise InputError("it is empty; a sweep sets methods, priorities, trials or [vary]")
         _check_places(table)
         check_keys(table, attrs.fields_dict(Sweep), "sweep")
         numbers = {key: _value(table[key]) for key in _NUMBERS if key in table}

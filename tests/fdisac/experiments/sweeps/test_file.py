@@ -169,3 +169,8 @@ def test_a_module_that_cannot_be_imported_is_explained(load, tmp_path):
     (tmp_path / "mine.py").write_text("def f(:")
     with pytest.raises(InputError, match=r"mine\.py: SyntaxError"):
         load('methods = "mine:f"')
+
+
+def test_an_empty_file_is_not_the_default_sweep(load):
+    with pytest.raises(InputError, match="it is empty"):
+        load("# To do")
