@@ -4,9 +4,11 @@ import itertools
 import os
 import pickle
 import signal
+import sys
 import threading
 import time
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from fdisac.io.reading import doubt
@@ -38,11 +40,11 @@ def one_thread() -> Any:
 
 
 def pack(function: Any, task: Any) -> bytes:
-    """A call as bytes, with any code that a worker could not import."""
+    """A call as bytes, with any code that a worker could not import, after a line of version."""
     import cloudpickle
 
     try:
-        return cloudpickle.dumps((function, task))
+        return _version() + b"\n" + cloudpickle.dumps((function, task))
     except (pickle.PicklingError, TypeError) as error:
         raise InputError(
             f"a method or task cannot be sent to the workers ({error}); make that object inside "
@@ -50,9 +52,21 @@ def pack(function: Any, task: Any) -> bytes:
         ) from error
 
 
+def _version() -> bytes:
+    from fdisac import __version__
+
+    return __version__.encode()
+
+
 def _call(payload: bytes) -> Any:
+    version, _, call = payload.partition(b"\n")
+    if version != _version():
+        raise InputError(
+            f"a worker has fdisac {_version().decode()}, but this is {version.decode()}; install "
+            "the same release where the workers run"
+        )
     try:
-        function, task = pickle.loads(payload)
+        function, task = pickle.loads(call)
     except (ImportError, AttributeError) as error:
         raise InputError(
             f"a worker cannot load its task ({error}); install the same code where the workers run"
@@ -73,6 +87,22 @@ def _start_worker(parent: int) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle.
     threading.Thread(target=follow_parent, daemon=True).start()
+
+
+@contextmanager
+def _ctrl_c_deferred() -> Iterator[None]:
+    """Workers that start in this block cannot be interrupted even while they import."""
+    if sys.platform == "win32":
+        yield
+        return
+    from multiprocessing import resource_tracker
+
+    resource_tracker.ensure_running()  # The first worker would start it, and that lifts the block.
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 class LocalPool:
@@ -128,7 +158,8 @@ class LocalPool:
                 initargs=(os.getpid(),),
                 env=dict.fromkeys(_THREAD_VARIABLES, "1"),
             )
-        return self._processes.submit(_call, payload)
+        with _ctrl_c_deferred():
+            return self._processes.submit(_call, payload)
 
 
 class ClusterPool:

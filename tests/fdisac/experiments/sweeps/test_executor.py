@@ -1,4 +1,5 @@
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -37,6 +38,21 @@ def test_results_are_in_order_and_workers_are_reused(executor):
     workers = {pid for _ in range(4) for pid in executor.map(lambda _: os.getpid(), range(4))}
     assert len(workers) <= 2
     assert os.getpid() not in workers
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals")
+def test_workers_are_deaf_to_ctrl_c_from_their_start_and_the_caller_is_not(executor):
+    def blocked(_):
+        return signal.SIGINT in signal.pthread_sigmask(signal.SIG_BLOCK, [])
+
+    assert executor.map(blocked, range(4)) == [True] * 4
+    assert not blocked(0)
+
+
+def test_a_worker_of_another_release_is_refused(executor, monkeypatch):
+    monkeypatch.setattr("fdisac.__version__", "0.0.1")
+    with pytest.raises(InputError, match=r"this is 0\.0\.1; install the same release"):
+        executor.map(abs, [1])
 
 
 def test_tasks_are_taken_only_a_few_ahead(executor):
