@@ -21,14 +21,15 @@ import attrs
 import numpy as np
 
 _DEPTH = 60
-_LIBRARIES = {"fdisac", "bcdopt", *sys.stdlib_module_names}
+_OURS = ("fdisac", "bcdopt")
+_LIBRARIES = {*_OURS, *sys.stdlib_module_names}
 
 
 def fingerprint(value: Any) -> Any:
     """Numbers, text and containers as they are; arrays and the user's code as digests.
 
-    A function counts with the values and functions that it reads. Code from a library, and a
-    library's object that is not plain settings, count by name alone.
+    A function counts with the values and functions that it reads. Code from a library, and
+    another library's object that is not plain settings, count by name alone.
     """
     return _Walk().data(value)
 
@@ -109,9 +110,10 @@ def _parts(value: Any) -> Any:
     if isinstance(value, classmethod) or (callable(value) and hasattr(value, "__wrapped__")):
         return value.__wrapped__
     kind = type(value)
+    readable = kind is types.SimpleNamespace or kind.__module__.partition(".")[0] in _OURS
     if attrs.has(kind):
         state = {f.name: getattr(value, f.name, None) for f in attrs.fields(kind) if f.eq}
-    elif _from_library(kind) and not isinstance(value, types.SimpleNamespace):
+    elif _from_library(kind) and not readable:
         # The insides of a library's object are caches and handles as often as settings.
         return str(getattr(value, "__name__", kind.__qualname__))
     else:

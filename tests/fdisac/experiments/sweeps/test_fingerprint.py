@@ -5,6 +5,8 @@ import sys
 
 import pytest
 
+import bcdopt
+import fdisac
 from fdisac.experiments.sweeps.fingerprint import fingerprint
 
 SCRIPT = """
@@ -68,6 +70,16 @@ def of(script):
 def test_a_change_that_the_method_reads_is_seen(old, new):
     assert SCRIPT.count(old) == 1
     assert of(SCRIPT.replace(old, new)) != of(SCRIPT)
+
+
+def test_the_settings_of_a_block_are_seen_and_running_it_changes_nothing():
+    def damped(damping):
+        *others, last = fdisac.PaperMethod().blocks
+        return fdisac.PaperMethod(blocks=[*others, bcdopt.Damped(last, damping)])
+
+    used = damped(0.1)
+    fdisac.solve(fdisac.Scenario().draw(), used, max_iterations=2)
+    assert fingerprint(used) == fingerprint(damped(0.1)) != fingerprint(damped(0.2))
 
 
 def test_comments_and_unread_values_are_not():
