@@ -145,6 +145,7 @@ def _method(name: str, settings: dict[str, Any], folder: Path) -> tuple[str, str
     if not settings:
         return name, name
     _check_settings(kind, settings, name)
+    settings = {key: _value(value) for key, value in settings.items()}
     with naming(f"method {name!r}"):
         return name, kind(**typed_fields(settings, kind) if attrs.has(kind) else settings)
 

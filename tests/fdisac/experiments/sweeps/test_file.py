@@ -2,10 +2,12 @@ import codecs
 import re
 import sys
 
+import attrs
 import numpy as np
 import pytest
 
 from fdisac import InputError, NspMethod, Scenario, Weights
+from fdisac.dispatch import METHODS
 from fdisac.experiments.sweeps import Sweep, load_sweep, run_sweep
 
 TEXT = """# A sweep
@@ -110,6 +112,26 @@ def test_a_users_function_or_class_is_found_beside_the_file(load):
     shares = {"Share": 0.25, "given": 0.75, "Configured": 1, "NspMethod": 0}
     direct = Sweep(methods={k: NspMethod(radar_share=v) for k, v in shares.items()}, trials=3)
     assert run_sweep(sweep, workers=1).equals(run_sweep(direct, workers=1))
+
+
+@attrs.frozen
+class Later:
+    bits: int | None = 3
+    rounding: str = "down"
+
+    def __call__(self, problem, options):
+        return NspMethod(radar_share=1 / (self.bits or 1))(problem, options)
+
+
+def test_any_registered_method_takes_its_settings_from_the_file(load, monkeypatch):
+    monkeypatch.setitem(METHODS, "later", f"{__name__}:Later")
+    sweep = load(
+        'methods = ["later", {method = "Later", label = "b", bits = "None", '
+        'rounding = "Up"}]\ntrials = 2'
+    )
+    assert sweep.methods == {"later": "later", "b": Later(None, "up")}
+    third, whole = run_sweep(sweep, workers=1).tx_gain.squeeze()
+    assert (third < whole).all()
 
 
 def test_an_edited_method_is_a_different_sweep(load, tmp_path):
