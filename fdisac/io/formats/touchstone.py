@@ -32,7 +32,12 @@ def open_touchstone(path: Path) -> Group:
     ports = _count(keywords.get("number of ports") or (suffix[1] if suffix else ""), "ports")
     if ports > MAX_PORTS:
         raise InputError(f"its {ports:,} ports are over the limit of {MAX_PORTS:,}")
-    if keywords.get("matrix format", "full") != "full":  # Half a matrix has no order to undo.
+    half = keywords.get("matrix format", "full") != "full"
+    entries = ports * (ports + 1) // 2 if half else ports**2
+    # The parser would set a whole matrix aside, and spread a lone value over it.
+    if sum(line.count(" ") + 1 for line in lines if line[0] != "[") <= 2 * entries:
+        raise _misfit(ports, "there are too few numbers for one")
+    if half:  # Half a matrix has no order to undo.
         lines = [line for line in lines if not line.startswith("[two-port data order]")]
         lines.insert(1, "[two-port data order] 12_21")
     stream = io.StringIO("\n".join([_option_line(options), *lines]))
@@ -42,25 +47,25 @@ def open_touchstone(path: Path) -> Group:
             network = Touchstone(stream)
             frequency_hz, scattering = network.get_sparameter_arrays()
     except (ValueError, IndexError, KeyError, TypeError) as error:
-        raise InputError(
-            f"the Touchstone data does not fill whole {ports}x{ports} matrices: the file is cut "
-            f"short or damaged, or has another number of ports ({error})"
-        ) from error
+        raise _misfit(ports, error) from error
     check_entries(scattering.shape)
     stated = _count(keywords.get("number of frequencies", "1"), "frequencies")
     if len(frequency_hz) < stated:
         raise InputError(f"the Touchstone file is cut short after {len(frequency_hz)} frequencies")
-    # The parser spreads a lone value over a whole matrix, and takes a 2-port's fall for noise.
-    whole = ports**2 if keywords.get("matrix format", "full") == "full" else sum(range(ports + 1))
+    # The parser takes a fall in a 2-port's frequencies for the start of noise data.
     noise_fits = network.noise is None or network.noise.shape[1] == 5
-    if network.s_flat.shape[1] != whole or not noise_fits or (np.diff(frequency_hz) < 0).any():
-        raise InputError(
-            f"the Touchstone data is not one {ports}x{ports} matrix at each of rising "
-            "frequencies: the file is cut short or damaged, or has another number of ports"
-        )
+    if network.s_flat.shape[1] != entries or not noise_fits or (np.diff(frequency_hz) < 0).any():
+        raise _misfit(ports, "there must be one at each of rising frequencies")
     if not options:
         doubt(f"{path} has no option line, so it is read as the standard says: # GHz S MA R 50")
     return group_of({"S": Numbers.of(scattering), "frequency_hz": Numbers.of(frequency_hz)}, "S")
+
+
+def _misfit(ports: int, detail: object) -> InputError:
+    return InputError(
+        f"the Touchstone data does not fill whole {ports}x{ports} matrices: the file is cut short "
+        f"or damaged, or has another number of ports ({detail})"
+    )
 
 
 def _lines(text: str) -> list[str]:

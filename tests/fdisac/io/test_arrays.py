@@ -1,6 +1,7 @@
 """`read_array` on binary files: values, names, damage and limits."""
 
 import contextlib
+import importlib
 import pickle
 import struct
 import subprocess
@@ -300,7 +301,10 @@ def test_sizes_are_checked_before_allocating(tmp_path):
     mat_file(tmp_path / "cells.mat", matrix(1, (10**4, 10**4)))
     packed = zlib.compress(struct.pack("<II", 14, 2**31) + matrix(6, (2**14, 2**14), one)[8:])
     mat_file(tmp_path / "packed.mat", struct.pack("<II", 15, len(packed)) + packed)
-    read_array(tmp_path / "huge.h5", "H[:2, :2]")  # Imports are not what is measured.
+    (tmp_path / "short.s4096p").write_text("# GHz S RI\n1 1 0\n")
+    with (tmp_path / "huge.csv").open("wb") as file:
+        file.truncate(2**30 + 1)  # A hole, which takes no disk.
+    importlib.import_module("skrf")  # Imports are not what is measured.
     for path in tmp_path.iterdir():
         message = "cut short" if path.stem in ("short", "packed") else "limit|too many"
         with little_memory(), pytest.raises(InputError, match=message):

@@ -87,6 +87,18 @@ def test_refusals_name_the_cause(read, text, name, message):
         read(text, name)
 
 
+def test_a_cut_file_is_refused_or_gives_the_frequencies_before_the_cut(read):
+    words = [f"{k} " if k % 19 else f"\n{k + 1} " for k in range(3 * 19)]
+    whole = read("# GHz S RI" + "".join(words), "a.s3p")
+    for count in range(len(words)):
+        text = "# GHz S RI" + "".join(words[:count])
+        if count in (19, 38):
+            assert_allclose(read(text, "a.s3p"), whole[: count // 19], strict=True)
+        else:
+            with pytest.raises(InputError, match="cut short"):
+                read(text, "a.s3p")
+
+
 def test_a_missing_option_line_is_said(read):
     with pytest.warns(InputWarning, match="no option line"):
         assert_allclose(read("1 2 90", "a.s1p"), [[[2j]]])
