@@ -9,8 +9,11 @@ from typing import Any
 import attrs
 
 from fdisac.io.limits import MAX_DEPTH, MAX_TOML_BYTES, check_depth
-from fdisac.io.reading import PathLike, existing_file, naming, read_text
+from fdisac.io.reading import PathLike, check_version, existing_file, naming, read_text
 from fdisac.model.checks import InputError, unknown_name
+
+FORMAT_VERSION = 1
+"""Of scenario and sweep files. A file that states none has version 1."""
 
 _PLACE = re.compile(r"\(at line (\d+), column (\d+)\)")
 _WORD = re.compile(r"[+-]?(true|false|inf)\b", re.IGNORECASE)
@@ -21,11 +24,13 @@ def read_toml(path: PathLike) -> dict[str, Any]:
     """The table in a TOML file, with every key in lower case.
 
     A byte-order mark, UTF-16, CRLF, and `True` for `true` make no difference. Two keys that
-    differ only in letter case are refused.
+    differ only in letter case are refused. `format_version` is checked and taken out.
     """
     file = existing_file(path)
     with naming(file):
-        return _fold(_parse(read_text(file, MAX_TOML_BYTES)), 0)
+        table = _fold(_parse(read_text(file, MAX_TOML_BYTES)), 0)
+        check_version(table.pop("format_version", 1), FORMAT_VERSION)
+    return table
 
 
 def check_keys(table: Mapping[str, Any], known: Iterable[str], where: str) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 from fdisac.io.atomic import atomic_path
 from fdisac.io.formats.matlab import check_mat
 from fdisac.io.limits import MAX_TEXT_BYTES
-from fdisac.io.reading import PathLike, as_path, existing_file, naming, read_text
+from fdisac.io.reading import PathLike, as_path, check_version, existing_file, naming, read_text
 from fdisac.model.checks import Array, InputError
 from fdisac.model.design import BEAM_FIELDS, SCALAR_FIELDS, Design
 
@@ -138,12 +138,7 @@ def _single(value: Any, kind: type) -> Any:
 def _restore(stored: Mapping[str, Any]) -> dict[str, Any]:
     if not isinstance(stored, Mapping) or _single(stored.get("format"), str) != FORMAT:
         raise InputError("this is not a design that fdisac saved")
-    version = _single(stored["format_version"], int)
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"the design has format version {version}, and this release reads up to "
-            f"{FORMAT_VERSION}: upgrade fdisac"
-        )
+    check_version(_single(stored["format_version"], int), FORMAT_VERSION)
     record = {name: _single(stored[name], kind) for name, kind in _SINGLE.items()}
     trials = () if record["trials"] is None else (record["trials"],)
     for name, kind in _PER_TRIAL.items():

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from fdisac.io.channels import channel_named
+from fdisac.io.config import FORMAT_VERSION
 from fdisac.io.doubts import level_db, looks_like_decibels
 from fdisac.io.formats import Contents, open_file
 from fdisac.io.limits import show_shape
@@ -91,7 +92,10 @@ def _rank(array: Array, kind: str) -> str:
     return f"{ranks.min()} to {ranks.max()}" if ranks.min() < ranks.max() else str(ranks.min())
 
 
-_OPENING = "# A scenario to start from. Paths are relative to the scenario file."
+_OPENING = (
+    "# A scenario to start from. Paths are relative to the scenario file.\n"
+    f"format_version = {FORMAT_VERSION}"
+)
 
 
 def _touchstone_snippet(leaves: Mapping[str, Numbers | Other], file: str) -> list[str]:

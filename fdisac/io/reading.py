@@ -10,7 +10,7 @@ import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
-from fdisac.model.checks import InputError, InputWarning
+from fdisac.model.checks import InputError, InputWarning, check_integer
 
 PathLike = str | os.PathLike[str]
 
@@ -22,6 +22,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_CONTROLS = [chr(code) for code in (*range(0x09), *range(0x0E, 0x20))]
 _INTERNAL = (str(Path(__file__).parents[1]) + os.sep, contextlib.__file__, "<frozen contextlib")
 
 
@@ -63,6 +64,14 @@ def doubt(message: str) -> None:
     warnings.warn(message, InputWarning, stacklevel=level)
 
 
+def check_version(stated: object, newest: int) -> None:
+    """Refuse a file from a later release, whose keys may have changed their meaning."""
+    if check_integer("format_version", stated, at_least=1) > newest:
+        raise InputError(
+            f"it has format version {stated}, and this release reads up to {newest}: upgrade fdisac"
+        )
+
+
 def read_text(path: Path, limit: int) -> str:
     """The text of a file in any Unicode encoding or a Western code page, with \\n line ends."""
     if (size := path.stat().st_size) > limit:
@@ -80,8 +89,10 @@ def read_text(path: Path, limit: int) -> str:
             raise InputError(f"its {encoding} text is cut short or damaged") from error
         # Numbers and keys are ASCII in every code page; only comments and titles can differ.
         text = data.decode("cp1252", errors="replace")
-    text = re.sub(r"\r+\n?", "\n", text.replace("\ufeff", "")).removesuffix("\x1a")
-    if re.search(r"[\x00-\x08\x0e-\x1f]", text):
+    text = text.replace("\ufeff", "").removesuffix("\x1a")
+    if "\r" in text:
+        text = re.sub(r"\r+\n?", "\n", text)
+    if any(character in text for character in _CONTROLS):
         raise InputError("it holds binary data where text was expected")
     return text
 

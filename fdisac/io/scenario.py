@@ -36,7 +36,9 @@ def load_scenario(path: PathLike) -> Scenario:
 def scenario_from_table(table: Mapping[str, Any], folder: PathLike) -> Scenario:
     """The scenario that a table from `read_toml` describes. Paths are relative to `folder`."""
     fields = [field.name for field in attrs.fields(Scenario) if field.name != "measured"]
-    check_keys(table, [*fields, "preset", "channels"], "scenario")
+    check_keys(table, [*fields, "format_version", "preset", "channels"], "scenario")
+    if "format_version" in table:  # `read_toml` has taken the one at the top.
+        raise InputError("format_version belongs at the top of the file")
     given = {
         key: value.strip().lower() if isinstance(value, str) else value
         for key, value in table.items()

@@ -46,7 +46,7 @@ class ChannelSource:
         """From a table of keys, or from the name of a file alone."""
         table = {"file": table} if isinstance(table, str) else table
         for key in table if isinstance(table, dict) else ():
-            if key == "preset" or key in attrs.fields_dict(Scenario):
+            if key in ("preset", "format_version") or key in attrs.fields_dict(Scenario):
                 raise InputError(f"{key} is under [{where}]; it belongs above the channel tables")
         check_keys(table, attrs.fields_dict(cls), where)
         if "file" not in table:

@@ -1,4 +1,6 @@
 import json
+import tomllib
+from pathlib import Path
 
 import attrs
 import numpy as np
@@ -28,6 +30,7 @@ def faint(gaussian):
     return lambda *shape: 1e-4 * gaussian(*shape)
 
 
+STORED = Path(__file__).parent / "stored"
 SI = '[channels.h_si]\nfile = "h.mat"\n'
 
 
@@ -35,6 +38,30 @@ def test_every_field_is_a_key(load):
     fields = attrs.asdict(Scenario(tx_antennas=3, si_error_db=-20.0), recurse=False)
     text = "\n".join(f"{k} = {json.dumps(v)}" for k, v in fields.items() if v not in (None, {}))
     assert load(text) == Scenario(tx_antennas=3, si_error_db=-20.0)
+
+
+def test_version_1_keeps_its_keys_and_defaults():
+    written = tomllib.loads((STORED / "scenario_v1.toml").read_text())
+    scenario = load_scenario(STORED / "scenario_v1.toml")
+    fields = written.keys() - {"format_version", "preset"}
+    assert {key: getattr(scenario, key) for key in fields} == {key: written[key] for key in fields}
+    assert scenario == Scenario()
+
+
+def test_version_1_keeps_the_meaning_of_its_channel_tables():
+    scenario = load_scenario(STORED / "measured_v1.toml")
+    assert_array_equal(scenario.measured["h_si"], [[0.032 + 0.002j, 0.031 + 0.001j]])
+    assert_allclose(scenario.measured["h_downlink"], (1e-4 - 1e-4j) * np.array([[2, 5], [3, 6]]))
+    assert scenario.replace(measured={}) == Scenario(
+        tx_antennas=2,
+        rx_antennas=1,
+        radar_cross_section_m2=1.0,
+        si_rician_factor=np.inf,
+        si_error_db=-30,
+        uplink_error_db=-21,
+        downlink_error_db=-22,
+        radar_error_db=-23,
+    )
 
 
 def test_a_preset_is_the_start_in_any_letter_case(load):
@@ -49,6 +76,9 @@ def test_a_preset_is_the_start_in_any_letter_case(load):
     [
         ("tx_antenas = 4", "did you mean 'tx_antennas'"),
         ('preset = "strong"', "did you mean 'strong-echo'"),
+        ("Format_Version = 2\nnew_key = 1", "format version 2.*upgrade"),
+        ('format_version = "1"', "format_version must be a whole number"),
+        ("format_verison = 1", "did you mean 'format_version'"),
         ("tx_antennas = 2.5", "tx_antennas must be a whole number"),
         ("carrier_hz = -1", "carrier_hz must be above 0"),
         ("noise_power_dbm = nan", "noise_power_dbm must be finite"),
