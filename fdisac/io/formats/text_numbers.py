@@ -2,11 +2,11 @@
 
 import cmath
 import re
+from collections.abc import Sequence
 
 REAL = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 
-# Python brackets only complex numbers; in a spreadsheet, (4) is minus four.
-_PLAIN = re.compile(r"[-+.\deEj]*|\([-+.\deE]*j\)", re.ASCII)
+_PLAIN = re.compile(r"[-+.0-9eEj()\n]*")
 _REWRITES = [
     (re.compile(pattern, re.IGNORECASE), replacement)
     for pattern, replacement in (
@@ -21,14 +21,19 @@ _REWRITES = [
 _MISSING = re.compile(r"[-+(]*(nan|inf(inity)?|n/?a|null|none)(?![a-hk-z]).*|#.*", re.IGNORECASE)
 
 
+def to_numbers(cells: list[str]) -> Sequence[complex | None]:
+    """`to_number` of each cell, at one stroke if all are plainly written."""
+    return _plain("\n".join(cells).replace("i", "j")) or [to_number(cell) for cell in cells]
+
+
 def to_number(cell: str) -> complex | None:
     """The finite number in `cell`, or None."""
-    value = _plain(cell.replace("i", "j"))
-    if value is None:
+    values = _plain(cell.replace("i", "j"))
+    if not values:
         for pattern, replacement in _REWRITES:
             cell = pattern.sub(replacement, cell)
-        value = _plain(cell)
-    return value
+        values = _plain(cell)
+    return values[0] if values else None
 
 
 def is_word(cell: str) -> bool:
@@ -40,9 +45,13 @@ def is_word(cell: str) -> bool:
     )
 
 
-def _plain(cell: str) -> complex | None:
+def _plain(lines: str) -> list[complex]:
+    """The number on each line if all are finite and written as Python does; otherwise none."""
+    # Python brackets only complex numbers; in a spreadsheet, (4) is minus four.
+    if not _PLAIN.fullmatch(lines) or lines.count(")") != lines.count("j)"):
+        return []
     try:
-        value = complex(cell) if _PLAIN.fullmatch(cell) else cmath.nan
+        values = list(map(complex, lines.split("\n")))
     except ValueError:
-        return None
-    return value if cmath.isfinite(value) else None
+        return []
+    return values if all(map(cmath.isfinite, values)) else []

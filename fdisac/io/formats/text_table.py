@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fdisac.io.formats.text_header import Say, by_header, is_counter, names_pairs
-from fdisac.io.formats.text_numbers import is_word, to_number
+from fdisac.io.formats.text_numbers import is_word, to_numbers
 from fdisac.io.limits import check_entries
 from fdisac.model.checks import Array, InputError
 
@@ -140,7 +140,7 @@ def _values(rows: Iterable[Row], layout: _Layout, say: Say) -> Array:
             raise InputError(f"{where} has length {count}, but row 1 has length {right - left}")
         if labelled and not is_word(cells[left]):
             raise InputError(f"row 1 begins with a word and {where} does not: is it a bad number?")
-        values = [to_number(cell) for cell in cells[layout.numbers]]
+        values = to_numbers(cells[layout.numbers])
         if notes and any(map(_is_value, cells[right - notes : right])):
             raise InputError(f"{where} has a number in a column of words")
         if None in values:
