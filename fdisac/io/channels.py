@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
+from typing import Any
 
 import attrs
 
@@ -73,10 +74,8 @@ def load_channels(path: PathLike, scenario: Scenario | None = None, *, seed: int
     if any(v is not None for k, v in attrs.asdict(scenario).items() if k.endswith("_error_db")):
         return measured.draw(seed=seed)
     # Drawing every trial's fading only to replace it would cost more than reading the file.
-    budgets = scenario.replace(measured={}).draw()
-    return attrs.evolve(
-        budgets, **measured.measured, tx_steering=None, rx_steering=None, geometry=None
-    )
+    unknown: dict[str, Any] = dict.fromkeys(("tx_steering", "rx_steering", "geometry"))
+    return attrs.evolve(scenario.replace(measured={}).draw(), **{**unknown, **measured.measured})
 
 
 def channel_named(variable: str) -> str | None:

@@ -1,3 +1,4 @@
+import h5py
 import numpy as np
 import pytest
 import scipy.io
@@ -5,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import fdisac
 from fdisac import InputError, InputWarning, Scenario
-from fdisac.io import load_channels
+from fdisac.io import load_channels, save_design
 from fdisac.io.channels import SYMBOLS
 
 SCENARIO = Scenario(tx_antennas=5, rx_antennas=6, uplink_antennas=3)
@@ -38,6 +39,53 @@ def test_a_saved_problem_comes_back(load, name, trials):
     assert_allclose(problem.tx_steering, drawn.tx_steering)
 
 
+def test_every_format_with_names_holds_a_problem(tmp_path, save_v73):
+    variables = channels()
+    save_v73(tmp_path / "h.mat", {"bench": variables})
+    with h5py.File(tmp_path / "h.h5", "w") as file:
+        file.create_group("rays").update(variables)
+    lines = [f"{name} = {array.tolist()}" for name, array in variables.items()]
+    (tmp_path / "h.txt").write_text("\n".join(lines))
+    for name in ("h.mat", "h.h5", "h.txt"):
+        problem = load_channels(tmp_path / name)
+        for field, symbol in SYMBOLS.items():
+            assert_array_equal(getattr(problem, field), variables[symbol], name)
+    np.save(tmp_path / "h.npy", variables["H_si"])
+    with pytest.raises(InputError, match="use a scenario file"):
+        load_channels(tmp_path / "h.npy")
+
+
+def test_a_round_trip_through_octave(octave, tmp_path):
+    octave(
+        """
+        randn('seed', 1); g = @(varargin) complex(randn(varargin{:}), randn(varargin{:}));
+        H_d = 6e-5 * g(3, 2, 5); H_u = 8e-4 * g(3, 4, 2); H_si = 2e-3 * g(4, 5);
+        H_r = 2e-7 * exp(1i * pi * (0:3).' * sind(45)) * exp(-1i * pi * (0:4) * sind(45));
+        save -v6 v6.mat H_*; save -v7 v7.mat H_*
+        """,
+        tmp_path,
+    )
+    for version in ("v6", "v7"):
+        design = fdisac.solve(load_channels(tmp_path / f"{version}.mat"))
+        save_design(design, tmp_path / f"design_{version}.mat")
+    printed = octave(
+        """
+        load v7.mat; H = squeeze(H_d(3, :, :)); G = squeeze(H_u(3, :, :));
+        for name = {'design_v6.mat', 'design_v7.mat'}
+          d = load(name{1}); p = d.tx_beam(3, :).'; w = d.rx_beam(3, :).';
+          down = abs(conj(d.downlink_combiner(3, :)) * H * p)^2 / d.downlink_noise_power;
+          up = abs(w' * G * d.uplink_precoder(3, :).')^2 / d.noise_power;
+          printf('%.17g ', log2(1 + down), up, abs(w' * H_si * p)^2 / d.noise_power);
+        end
+        """,
+        tmp_path,
+    )
+    for rate, uplink_snr, residual in np.array(printed.split(), float).reshape(2, 3):
+        assert rate == pytest.approx(design.downlink_rate[2], rel=1e-12)
+        assert uplink_snr == pytest.approx(design.score.uplink_snr[2], rel=1e-12)
+        assert residual < 1e-10
+
+
 def test_names_may_vary_and_sit_in_a_struct(load):
     spelled = dict(zip(["Hd", "h_uplink", "h_r", "H_SI"], channels().values(), strict=True))
     assert_array_equal(load({"ch": spelled, "fc": 2.4e9}).h_si, channels()["H_si"])
@@ -55,7 +103,7 @@ def test_the_scenario_gives_powers_and_estimation_error(load):
     assert not np.array_equal(problem.h_si, problem.truth.h_si)
 
 
-@pytest.mark.parametrize("method", ["nsp", "certified"])
+@pytest.mark.parametrize("method", ["nsp", "paper", "certified"])
 @pytest.mark.parametrize(("dtype", "level"), [("c8", 1e-6), ("c8", 1e5), ("c16", 1e5)])
 def test_rates_do_not_depend_on_units_or_precision(load, method, dtype, level):
     clean = channels(4)
@@ -63,9 +111,11 @@ def test_rates_do_not_depend_on_units_or_precision(load, method, dtype, level):
     noise_dbm = -94 + 20 * np.log10(scale)
     matched = Scenario(noise_power_dbm=noise_dbm, downlink_noise_power_dbm=noise_dbm)
     scaled = {name: (array * scale).astype(dtype) for name, array in clean.items()}
+    # Algorithm 1 is compared after equal sweeps: rounding can move the sweep at which it stops.
+    sweeps = 20 if method == "paper" else None
     result, expected = (
-        fdisac.solve(load(scaled, matched), method),
-        fdisac.solve(load(clean), method),
+        fdisac.solve(problem, method, max_iterations=sweeps)
+        for problem in (load(scaled, matched), load(clean))
     )
     assert_allclose(result.uplink_rate, expected.uplink_rate, rtol=1e-5)
     assert_allclose(result.downlink_rate, expected.downlink_rate, rtol=1e-5)
