@@ -83,6 +83,12 @@ class Damped(Block):
     def __init__(self, block: Block, damping: float) -> None:
         if not 0 <= damping < np.inf:
             raise SetupError(f"damping must be finite and not negative, not {damping!r}")
+        check_definition(block)
+        if not _defines(block, "damped_update") and not has_reference(block):
+            raise SetupError(
+                f"to be damped, block {block.name} must define damped_update(state, damping) or "
+                "reference(state), or be a QuadraticBlock"
+            )
         self.block, self.damping, self.variables = block, damping, block.variables
         self.batched = block.batched and _defines(block, "damped_update")
 
@@ -101,6 +107,9 @@ class ByReference(Block):
     """`block`, solved through its CVXPY reference even though it has a closed form."""
 
     def __init__(self, block: Block) -> None:
+        check_definition(block)
+        if not has_reference(block):
+            raise SetupError(f"block {block.name} defines no reference(state)")
         self.block, self.variables, self.exact = block, block.variables, block.exact
 
     @property
@@ -131,6 +140,18 @@ def _defines(block: Block, method: str) -> bool:
 def has_closed_form(block: Block) -> bool:
     """Whether `block` has an `update` of its own."""
     return _defines(block, "update")
+
+
+def has_reference(block: Block) -> bool:
+    """Whether `block` states its subproblem in CVXPY."""
+    return has_reference(block.block) if isinstance(block, Damped) else _defines(block, "reference")
+
+
+def runs_through_cvxpy(block: Block) -> bool:
+    """Whether the update of `block` is only as accurate as a conic solver."""
+    if isinstance(block, Damped):
+        return not _defines(block.block, "damped_update")
+    return not has_closed_form(block)
 
 
 def check_definition(block: Any) -> None:

@@ -123,10 +123,10 @@ def penalty_costs(state: State, residuals: Mapping[str, Array]) -> dict[str, Arr
     return costs
 
 
-def rounding_of(objective: Objective, state: State) -> Array:
+def rounding_of(objective: Objective, state: State, accuracy: float = 1e-12) -> Array:
     """How much rounding alone can move the value of each problem of a batch."""
     parts = objective.parts(state)
-    allowance = 1e-12 * sum(np.abs(part) for part in parts.values())
+    allowance = accuracy * sum(np.abs(part) for part in parts.values())
     for name, error in _evaluate(objective, objective.residual_rounding, state).items():
         allowance = allowance + error**2 / (2 * state[f"{name}_penalty"])
     return np.asarray(allowance)

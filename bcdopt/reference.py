@@ -137,6 +137,8 @@ def solve_relaxed(subproblem: Subproblem, first_attempt: int = 0) -> tuple[dict[
     # A zero term keeps in the problem any variable that nothing else mentions.
     present = sum(0 * real_part(cp.sum(x)) for x in subproblem.variables.values())
     problem = cp.Problem(subproblem.charged(present).objective, relaxed_constraints(subproblem))
+    if any(np.isnan(_entries(constant.value)).any() for constant in problem.constants()):
+        raise ReferenceFailure("the reference holds NaN")
     if not problem.is_dcp():
         raise SetupError(f"the reference is not convex by CVXPY's rules (DCP): {problem}")
     solve_problem(problem, first_attempt)
@@ -169,6 +171,10 @@ def onto_spheres(subproblem: Subproblem, point: Mapping[str, Array]) -> dict[str
         for name, radius in subproblem.spheres.items()
     }
     return {**point, **scaled}
+
+
+def _entries(value: Any) -> Any:
+    return value.data if hasattr(value, "nnz") else value  # A constant may be sparse.
 
 
 def _inside(subproblem: Subproblem, point: Mapping[str, Array]) -> bool:

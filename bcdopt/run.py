@@ -11,7 +11,8 @@ import numpy as np
 from bcdopt.batch import CODES, Compactor, Ledger
 from bcdopt.block import Block, propose, with_variables
 from bcdopt.errors import SetupError
-from bcdopt.objective import penalty_costs, residuals_of, rounding_of, sign_of, terms_of
+from bcdopt.guard import worsened
+from bcdopt.objective import penalty_costs, residuals_of, sign_of, terms_of
 from bcdopt.orders import due
 from bcdopt.result import Result, Status
 from bcdopt.state import Array, State, blend, locked, squared_norms, updated, where
@@ -129,6 +130,7 @@ class Run:
         if self._period > 1:  # Every block must have had its turn.
             self._calm = np.where(calm, self._calm + 1, 0)
             calm = self._calm >= self._period
+            self._calm[calm] = 0  # The penalty may change now, and each needs another turn.
         self._point, self._sweep = after, self._sweep + 1
         violation = _violation(after.residuals, len(calm))
         self._ledger.record(self._index - self._first, after.value, violation)
@@ -155,7 +157,8 @@ class Run:
             before, state = state, updated(state, values)
             self._seconds[name] += time.perf_counter() - began
             if self._solver.guard:
-                self._fail(worsened(self._solver, before, state), Status.NOT_MONOTONE, name)
+                worse = worsened(self._solver.objective, block, before, state)
+                self._fail(worse, Status.NOT_MONOTONE, name)
         return state
 
     def _fail(self, mask: Array, status: Status, culprit: str) -> None:
@@ -191,6 +194,11 @@ class Run:
         if stopping.callback is not None:
             answer = stopping.callback(progress)
             if answer is not None:
+                if np.shape(answer) not in ((), progress.index.shape):
+                    raise SetupError(
+                        f"the callback must return one truth value, or one for each of the "
+                        f"{len(progress.index)} running problems, not shape {np.shape(answer)}"
+                    )
                 self._stop(np.asarray(answer, bool), Status.CALLBACK)
         if self._sweep >= stopping.max_sweeps:
             self._stop(True, Status.MAX_SWEEPS)
@@ -245,14 +253,6 @@ def deadline_of(solver: "Solver") -> float:
     """When a solve that begins now must stop."""
     seconds = solver.stopping.max_seconds
     return math.inf if seconds is None else time.perf_counter() + seconds
-
-
-def worsened(solver: "Solver", before: State, after: State) -> Array:
-    """Whether each problem's objective got worse by more than rounding explains."""
-    objective = solver.objective
-    old, new = objective.parts(before), objective.parts(after)
-    gain = sign_of(objective) * sum(new[name] - old[name] for name in new)
-    return gain < -np.maximum(rounding_of(objective, before), rounding_of(objective, after))
 
 
 def _surely_finite(value: Array) -> bool:

@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
-from bcdopt.errors import in_range
+from bcdopt.errors import SetupError, in_range
 from bcdopt.state import Array, State, per_problem
 from bcdopt.stopping import Progress
 
@@ -153,4 +153,6 @@ def _kept(state: State, name: str, default: Array) -> Array:
     if name not in state:
         return default
     value = state[name]
+    if np.shape(value) not in ((), default.shape):
+        raise SetupError(f"{name} must be a number or of shape {default.shape}, not {value.shape}")
     return value if isinstance(value, np.ndarray) else np.full(default.shape, value)

@@ -111,6 +111,10 @@ class Solver:
         """
         if not starts:
             raise SetupError("starts must hold at least one start")
+        owned = {name for block in self.blocks for name in block.variables}
+        for name in {name for start in starts for name in start} - owned:
+            if name not in _checked(state) and not name.endswith(("_penalty", "_multiplier")):
+                raise SetupError(f"starts name {name!r}, which is neither a variable nor in state")
         result = self.solve(State.join([_checked(state).replace(**start) for start in starts]))
         limit = self.stopping.violation
         limit = self.schedule.violation if limit is None else limit

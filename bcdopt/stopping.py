@@ -5,7 +5,7 @@ from typing import Any
 
 import attrs
 
-from bcdopt.errors import in_range
+from bcdopt.errors import SetupError, in_range
 from bcdopt.state import Array, State
 
 
@@ -57,4 +57,9 @@ class Stopping:
     violation: float | None = attrs.field(default=None, validator=in_range(0))
     max_sweeps: int = attrs.field(default=1000, validator=in_range(1, whole=True))
     max_seconds: float | None = attrs.field(default=None, validator=in_range(0))
-    callback: Callback | None = None
+    callback: Callback | None = attrs.field(default=None)
+
+    @callback.validator
+    def _check_callback(self, _: Any, value: Any) -> None:
+        if value is not None and not callable(value):
+            raise SetupError(f"callback must be a function of a Progress, not {value!r}")

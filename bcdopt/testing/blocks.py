@@ -49,7 +49,7 @@ def check_block(
         try:
             check = _Check(block, objective, one, rtol, atol)
             if together is None:
-                optimum = check.probe.subproblem.solve()
+                optimum: Point = check.probe.subproblem.solve()
             else:
                 with np.errstate(all="ignore"):
                     optimum = check.closed_form(

@@ -1,8 +1,10 @@
 """The check that no block makes the objective worse."""
 
+import numpy as np
+
+from bcdopt.guard import worsened
 from bcdopt.orders import due
 from bcdopt.result import Status
-from bcdopt.run import worsened
 from bcdopt.solver import Solver
 from bcdopt.state import State
 from bcdopt.stopping import Stopping
@@ -13,7 +15,8 @@ def check_monotone(solver: Solver, state: State, *, sweeps: int = 10) -> None:
     """Raise `CheckFailure` if any single block update makes the objective worse, or fails.
 
     The start must be feasible for every block. Only rounding is allowed for: 1e-12 of the
-    terms' magnitudes, and the penalty on `Objective.residual_rounding`.
+    terms' magnitudes (1e-7 for a block that runs through CVXPY), and the penalty on
+    `Objective.residual_rounding`.
 
     Args:
         solver: Its blocks, order and schedule are used, but not its stopping or extrapolation.
@@ -34,9 +37,11 @@ def check_monotone(solver: Solver, state: State, *, sweeps: int = 10) -> None:
         block = blocks[name]
         if name == failed.culprit and failed.status is not Status.NOT_MONOTONE:
             break
-        after = block.apply(current)
-        if worsened(solver, current.batched(), after.batched())[0]:
+        with np.errstate(all="ignore"):
+            after = block.apply(current)
+            worse = worsened(solver.objective, block, current.batched(), after.batched())[0]
             old, new = solver.objective.value(current), solver.objective.value(after)
+        if worse:
             finding = f"{when} the objective got worse, from {old:.15g} to {new:.15g}"
             raise CheckFailure(block, finding, current)
         current = after
