@@ -19,6 +19,7 @@ from bcdopt.schedules import (
 )
 from bcdopt.solver import Solver
 from bcdopt.state import Shared, State, derived
+from bcdopt.stationarity import Stationarity, measure_stationarity
 from bcdopt.stopping import Progress, Stopping
 
 __all__ = [
@@ -48,10 +49,12 @@ __all__ = [
     "Solver",
     "Square",
     "State",
+    "Stationarity",
     "Status",
     "Stopping",
     "Subproblem",
     "derived",
+    "measure_stationarity",
     "multiplier_step",
     "squared_norm",
 ]
