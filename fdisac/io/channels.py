@@ -43,7 +43,7 @@ def load_channels(path: PathLike, scenario: Scenario | None = None, *, seed: int
     from H_r, and antenna counts from the shapes.
 
     Args:
-        path: A .mat, .npz or HDF5 file.
+        path: A .mat, .npz or HDF5 file, or text that names its matrices.
         scenario: Gives the powers, the noise and any estimation error. Default: the paper's.
         seed: Seeds that estimation error.
     """
