@@ -7,6 +7,7 @@ from fdisac.model.arrays import Geometry, beampattern, steering_vector
 from fdisac.model.beams import Beams, Status
 from fdisac.model.checks import InputError, InputWarning
 from fdisac.model.design import Design
+from fdisac.model.extras import Extras
 from fdisac.model.metrics import full_duplex_rate, half_duplex_rate
 from fdisac.model.options import Options, Weights
 from fdisac.model.problem import Problem
@@ -17,6 +18,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Beams",
     "Design",
+    "Extras",
     "Geometry",
     "InputError",
     "InputWarning",

@@ -1,16 +1,15 @@
 """`solve`: choose a method, run it, check its answer and wrap it as a `Design`."""
 
 import importlib
-import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from fdisac.model.beams import Beams, History, Status
-from fdisac.model.checks import Array, InputError, unknown_name
+from fdisac.model.checks import InputError, unknown_name
+from fdisac.model.completion import completed
 from fdisac.model.design import Design
-from fdisac.model.linalg import energy, unit
 from fdisac.model.options import Options, Weights
 from fdisac.model.problem import Problem
 
@@ -83,41 +82,30 @@ def solve(
         seed=seed,
     )
     run = find_method(method)
+    _check_serves(run, problem)
     batch = problem.batched()
     design = _design(batch, options, method_name(run), run(batch, options))
     return design if problem.trials is not None else design[0]
+
+
+def _check_serves(method: Method, problem: Problem) -> None:
+    """A named method serves only the features that it lists. A user's own is given any problem."""
+    name = method_name(method)
+    serves = getattr(method, "serves", () if name in METHODS else problem.features)
+    if unserved := [feature for feature in problem.features if feature not in serves]:
+        needed = set(problem.features)
+        able = [n for n in METHODS if needed <= set(getattr(find_method(n), "serves", ()))]
+        remedy = f"use {' or '.join(map(repr, able))}"
+        if not able:
+            remedy = f"no named method serves {' with '.join(problem.features)}"
+        raise InputError(f"method {name!r} cannot serve {' or '.join(unserved)}: {remedy}")
 
 
 def _design(problem: Problem, options: Options, name: str, beams: Beams) -> Design:
     if not isinstance(beams, Beams):
         raise InputError(f"method {name!r} must return fdisac.Beams, not {type(beams).__name__}")
     trials = len(problem.h_si)
-    failed = np.zeros(trials, bool)
-
-    def checked(field: str, size: int, budget: float = math.inf) -> Array:
-        beam = np.asarray(getattr(beams, field), np.complex128)
-        if beam.shape != (trials, size):
-            raise InputError(
-                f"method {name!r} returned {field} of shape {beam.shape}, not {(trials, size)}"
-            )
-        broken: Any = ~np.isfinite(beam).all(axis=-1)
-        failed[broken] = True
-        beam = np.where(broken[:, None], 0, beam)
-        if (energy(beam) > budget * (1 + 1e-6)).any():
-            raise InputError(f"method {name!r} returned {field} over its power budget")
-        return beam
-
-    tx_beam = checked("tx_beam", problem.tx_antennas, problem.downlink_power)
-    rx_beam = unit(checked("rx_beam", problem.rx_antennas))
-    if beams.uplink_precoder is None:
-        matched = unit(np.vecmat(rx_beam, problem.h_uplink).conj())
-        precoder = math.sqrt(problem.uplink_power) * matched
-    else:
-        precoder = checked("uplink_precoder", problem.h_uplink.shape[-1], problem.uplink_power)
-    if beams.downlink_combiner is None:
-        combiner = np.matvec(problem.h_downlink, tx_beam)
-    else:
-        combiner = checked("downlink_combiner", problem.h_downlink.shape[-2])
+    found, failed = completed(problem, beams, name)
     status = np.empty(trials, object)
     status[:] = Status.CONVERGED if beams.status is None else beams.status
     status[failed] = Status.FAILED
@@ -125,10 +113,7 @@ def _design(problem: Problem, options: Options, name: str, beams: Beams) -> Desi
         problem=problem,
         options=options,
         method=name,
-        tx_beam=tx_beam,
-        rx_beam=rx_beam,
-        uplink_precoder=precoder,
-        downlink_combiner=unit(combiner),
+        **found,
         status=status,
         iterations=np.zeros(trials, int) if beams.iterations is None else beams.iterations,
         history=beams.history or History(np.empty((trials, 0))),

@@ -71,11 +71,12 @@ def load_channels(path: PathLike, scenario: Scenario | None = None, *, seed: int
     moved = scenario.target_angle_deg != attrs.fields(Scenario).target_angle_deg.default
     with naming(path):
         measured = with_channels(scenario, channels, ["target_angle_deg"] * moved, _REMEDIES)
-    if any(v is not None for k, v in attrs.asdict(scenario).items() if k.endswith("_error_db")):
+    template = scenario.replace(measured={}).draw()
+    if template.truth is not None or template.extras is not None:
         return measured.draw(seed=seed)
     # Drawing every trial's fading only to replace it would cost more than reading the file.
     unknown: dict[str, Any] = dict.fromkeys(("tx_steering", "rx_steering", "geometry"))
-    return attrs.evolve(scenario.replace(measured={}).draw(), **{**unknown, **measured.measured})
+    return attrs.evolve(template, **{**unknown, **measured.measured})
 
 
 def channel_named(variable: str) -> str | None:

@@ -45,11 +45,13 @@ class History:
 class Beams:
     """The answer of a method, with a leading trials axis. Only the first two fields are needed.
 
+    The two beams of a link with several users have an axis of users before that of antennas.
+
     Attributes:
         tx_beam: p, (trials, N_t), with ‖p‖² ≤ P_d.
         rx_beam: w, (trials, N_r). `solve` scales it to unit norm.
         uplink_precoder: ω, (trials, N_u). Default: matched to w, at full power.
-        downlink_combiner: u, (trials, N_d). Default: matched to p.
+        downlink_combiner: u, (trials, N_d). Default: the one with the best SINR.
         status: A `Status` per trial. Default: converged.
         iterations: Sweeps per trial. Default: zero.
         history: The objective after each sweep. Default: empty.

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from fdisac.model.arrays import steering_vector
 from fdisac.model.checks import Array
 
 SPEED_OF_LIGHT_MPS = 299_792_458.0
@@ -36,6 +37,18 @@ def near_field(rx_antennas: int, tx_antennas: int, spacing: float, gap: float) -
     distance = gap + spacing * np.add.outer(np.arange(rx_antennas), np.arange(tx_antennas)[::-1])
     coupling = np.exp(-2j * np.pi * distance) / distance
     return coupling / np.sqrt(np.mean(np.abs(coupling) ** 2))
+
+
+def uncertain_steering(antennas: int, angle_deg: float, spread_deg: float, spacing: float) -> Array:
+    """a(θ) for a Gaussian θ, as rows: its mean, then the uncorrelated modes of the rest."""
+    # The trapezoid rule is exact to rounding once its step resolves the fastest element's phase.
+    step = 2 * math.pi / (10 + 4 * math.pi * spacing * antennas * math.radians(spread_deg))
+    nodes = step * np.arange(-math.ceil(8 / step), math.ceil(8 / step) + 1)
+    weights = np.exp(-(nodes**2) / 2) * (step / math.sqrt(2 * math.pi))
+    samples = steering_vector(antennas, angle_deg + spread_deg * nodes, spacing)
+    mean = weights @ samples
+    _, sizes, modes = np.linalg.svd(np.sqrt(weights)[:, None] * (samples - mean), False)
+    return np.vstack([mean, sizes[:, None] * modes])
 
 
 def gaussians(

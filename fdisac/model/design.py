@@ -8,9 +8,10 @@ import attrs
 import numpy as np
 
 from fdisac.model.beams import History, Status
+from fdisac.model.breakdown import Breakdown, breakdown
 from fdisac.model.checks import Array, InputError
-from fdisac.model.linalg import leading_pair, to_db
-from fdisac.model.metrics import Score, score
+from fdisac.model.linalg import to_db
+from fdisac.model.metrics import Score, rate, score, strongest_gain
 from fdisac.model.options import Options, Weights
 from fdisac.model.problem import Problem
 
@@ -44,6 +45,7 @@ class Design:
     """The result of `fdisac.solve`. Arrays have a trials axis only if the problem has one.
 
     Figures of merit are computed when first asked for, on `problem.truth` if there is one.
+    The two beams of a link with several users have an axis of users before that of antennas.
 
     Attributes:
         problem: What was solved.
@@ -138,10 +140,54 @@ class Design:
         return to_db(self.score.uplink_snr + self.score.echo_snr) - self.residual_si_db
 
     @cached_property
+    def _breakdown(self) -> Breakdown:
+        beams = (getattr(self, name) for name in BEAM_FIELDS)
+        return breakdown(self.problem.truth or self.problem, *beams)
+
+    @property
+    def uplink_rates(self) -> Array:
+        """The rate of each uplink user, along the last axis."""
+        return rate(self._breakdown.uplink_sinr)
+
+    @property
+    def downlink_rates(self) -> Array:
+        """The rate of each downlink user."""
+        return rate(self._breakdown.downlink_sinr)
+
+    @property
+    def tx_gains(self) -> Array:
+        """The transmit gain towards each target."""
+        return self._breakdown.tx_gain
+
+    @property
+    def rx_gains(self) -> Array:
+        """The receive gain towards each target, against noise and clutter."""
+        return self._breakdown.rx_gain
+
+    @property
+    def echo_snrs_db(self) -> Array:
+        """The echo SNR of each target. `echo_snr_db` is the least."""
+        return to_db(self._breakdown.echo_snr)
+
+    @property
+    def clutter_db(self) -> Any:
+        """The clutter over the noise, in the receive beam that has most."""
+        return to_db(self._breakdown.clutter.max(axis=-1))
+
+    @property
+    def mean_residual_si_db(self) -> Any:
+        """The residual SI to expect from the problem's own H_si and its stated uncertainty."""
+        beams = (getattr(self, name) for name in BEAM_FIELDS)
+        return to_db(score(self.problem, *beams).residual_si)
+
+    @cached_property
     def _echo_loss_db(self) -> Any:
         real = self.problem.truth or self.problem
-        aimed = leading_pair(real.h_radar)[1] ** 2 * real.downlink_power / real.noise_power
-        return to_db(aimed) - self.echo_snr_db
+        aimed = to_db(strongest_gain(real, "h_radar") * real.downlink_power / real.noise_power)
+        if real.targets == 1:
+            return aimed[..., 0] - self.echo_snr_db
+        # Beams that M targets share give each 1/M² of the echo.
+        return (aimed - self.echo_snrs_db).max(axis=-1) - to_db(real.targets**2)
 
     @property
     def target_lost(self) -> Any:
@@ -160,6 +206,11 @@ class Design:
             return (
                 f"An echo SNR of {self.options.min_echo_snr_db:g} dB cannot be reached; the most "
                 f"that can is {echo_db:.2f} dB, which this design gives. Lower min_echo_snr_db."
+            )
+        if lost and self.problem.features:
+            return (
+                f"{status.message} This design has given up a target: its echo is {loss_db:.0f} dB "
+                "under that of beams aimed at it. Raise the weights of the gains."
             )
         if lost:
             return (

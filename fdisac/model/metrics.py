@@ -3,6 +3,7 @@
 import attrs
 import numpy as np
 
+from fdisac.model.breakdown import Breakdown, breakdown
 from fdisac.model.checks import Array
 from fdisac.model.linalg import energy, leading_pair, ratio
 from fdisac.model.options import Weights
@@ -11,7 +12,11 @@ from fdisac.model.problem import Problem
 
 @attrs.frozen(kw_only=True)
 class Score:
-    """Rates in bit/s/Hz, and linear gains and powers over the noise. One value per trial."""
+    """Rates in bit/s/Hz, and linear gains and powers over the noise. One value per trial.
+
+    With several users or targets, rates are sums, each gain is the square of the targets' mean
+    amplitude, and every other figure is the worst.
+    """
 
     uplink_sinr: Array
     downlink_sinr: Array
@@ -46,6 +51,8 @@ def score(
     downlink_combiner: Array,
 ) -> Score:
     """Score p, w, ω and u. Nothing depends on the lengths of w and u."""
+    if problem.extras is not None:
+        return _summary(breakdown(problem, tx_beam, rx_beam, uplink_precoder, downlink_combiner))
 
     def received(combiner: Array, channel: Array, beam: Array) -> Array:
         return np.vecdot(combiner, np.matvec(channel, beam))
@@ -70,12 +77,40 @@ def score(
     )
 
 
+def _summary(each: Breakdown) -> Score:
+    return Score(
+        uplink_sinr=each.uplink_sinr.min(axis=-1),
+        downlink_sinr=each.downlink_sinr.min(axis=-1),
+        uplink_snr=each.uplink_snr.min(axis=-1),
+        echo_snr=each.echo_snr.min(axis=-1),
+        residual_si=each.residual_si.max(axis=-1),
+        tx_gain=np.sqrt(each.tx_gain).mean(axis=-1) ** 2,
+        rx_gain=np.sqrt(each.rx_gain).mean(axis=-1) ** 2,
+        uplink_rate=rate(each.uplink_sinr).sum(axis=-1),
+        downlink_rate=rate(each.downlink_sinr).sum(axis=-1),
+    )
+
+
+def strongest_gain(problem: Problem, name: str) -> Array:
+    """‖H‖₂² of the channel `name` of each user or target, along the last axis."""
+    others = getattr(problem.extras, name, None)
+    gains = [leading_pair(getattr(problem, name))[1][..., None]]
+    return np.concatenate(gains + ([] if others is None else [leading_pair(others)[1]]), -1) ** 2
+
+
+def _water_filled(snr: Array) -> Array:
+    """The SNRs after the best split of one budget among users who do not interfere."""
+    floors = np.sort(1 / np.maximum(snr, 1e-100), axis=-1)
+    level = ((1 + floors.cumsum(axis=-1)) / np.arange(1, snr.shape[-1] + 1)).min(axis=-1)
+    return np.maximum(level[..., None] * snr - 1, 0) if snr.shape[-1] > 1 else snr
+
+
 def full_duplex_rate(problem: Problem) -> Array:
-    """The sum-rate of both links at once, each on its best beam, with no SI and no echo."""
+    """The sum-rate of both links at once, each on its best beam, with no interference at all."""
     real = problem.truth or problem
-    uplink = leading_pair(real.h_uplink)[1] ** 2 * real.uplink_power
-    downlink = leading_pair(real.h_downlink)[1] ** 2 * real.downlink_power
-    return rate(uplink / real.noise_power) + rate(downlink / real.downlink_noise_power)
+    uplink = strongest_gain(real, "h_uplink") * real.uplink_power / real.noise_power
+    downlink = strongest_gain(real, "h_downlink") * real.downlink_power / real.downlink_noise_power
+    return rate(uplink).sum(axis=-1) + rate(_water_filled(downlink)).sum(axis=-1)
 
 
 def half_duplex_rate(problem: Problem) -> Array:

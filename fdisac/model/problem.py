@@ -9,11 +9,13 @@ from numpy.typing import ArrayLike
 
 from fdisac.model.arrays import Geometry
 from fdisac.model.checks import Array, InputError, check_array, check_number
+from fdisac.model.extras import RANKS, Extras, checked_arrays, concatenated
 from fdisac.model.linalg import leading_pair, scaled, take
 
 CHANNELS = ("h_downlink", "h_uplink", "h_radar", "h_si")
 CHANNEL_LAYOUT = "receive × transmit, or trials × receive × transmit"
 _RANKS = dict.fromkeys(CHANNELS, 2) | {"tx_steering": 1, "rx_steering": 1}
+_ALL_RANKS = _RANKS | {f"extras.{name}": rank for name, rank in RANKS.items()}
 
 
 @attrs.frozen(init=False, eq=False, repr=False)
@@ -35,6 +37,7 @@ class Problem:
         tx_steering: b, (N_t,). Default: the leading right singular vector of H_r, of norm √N_t.
         rx_steering: a, (N_r,). Default: the leading left one, of norm √N_r.
         geometry: The directions of target and users, if known.
+        extras: Further users and targets, clutter, phase shifters, or uncertainty in H_si.
         truth: If these channels are estimates, the real ones. Designs are scored on them.
     """
 
@@ -49,6 +52,7 @@ class Problem:
     tx_steering: Array
     rx_steering: Array
     geometry: Geometry | None
+    extras: Extras | None
     truth: "Problem | None"
 
     def __init__(
@@ -65,6 +69,7 @@ class Problem:
         tx_steering: ArrayLike | None = None,
         rx_steering: ArrayLike | None = None,
         geometry: Geometry | None = None,
+        extras: Extras | None = None,
         truth: "Problem | None" = None,
     ) -> None:
         given = zip(CHANNELS, (h_downlink, h_uplink, h_radar, h_si), strict=True)
@@ -79,15 +84,25 @@ class Problem:
             "noise_power": noise_power,
             "downlink_noise_power": downlink_noise_power,
         }
+        if extras is not None:
+            arrays |= {f"extras.{n}": array for n, array in checked_arrays(extras, arrays).items()}
+        arrays = _share_trials(arrays)
+        if extras is not None:
+            found: dict[str, Any] = {name: arrays.pop(f"extras.{name}", None) for name in RANKS}
+            extras = attrs.evolve(extras, **found)
+            if not extras.arrays() and extras.phase_bits is None:
+                extras = None
         self._set(
-            **_share_trials(arrays),
+            **arrays,
             **{name: check_number(name, value, above=0) for name, value in powers.items()},
             geometry=geometry,
+            extras=extras,
             truth=truth,
         )
         if truth is not None and not (
             isinstance(truth, Problem)
             and all(getattr(truth, name).shape == getattr(self, name).shape for name in CHANNELS)
+            and truth._counts() == self._counts()
         ):
             raise InputError("truth must be a Problem whose channels have the shapes of these")
 
@@ -105,6 +120,41 @@ class Problem:
     def rx_antennas(self) -> int:
         """N_r."""
         return self.h_si.shape[-2]
+
+    @property
+    def downlink_users(self) -> int:
+        """K."""
+        return self._count("h_downlink")
+
+    @property
+    def uplink_users(self) -> int:
+        """J."""
+        return self._count("h_uplink")
+
+    @property
+    def targets(self) -> int:
+        """M."""
+        return self._count("h_radar")
+
+    @property
+    def features(self) -> tuple[str, ...]:
+        """What a method must list in its `serves` to be given this problem."""
+        if self.extras is None:
+            return ()
+        present = {
+            "several users": self.downlink_users + self.uplink_users > 2,
+            "cross-link interference": self.extras.h_cross is not None,
+            "several targets": self.targets > 1,
+            "clutter": self.extras.h_clutter is not None,
+            "phase shifters": self.extras.phase_bits is not None,
+        }
+        return tuple(name for name, found in present.items() if found)
+
+    def every(self, name: str) -> Array:
+        """The channel or steering vector `name` of all users or targets, with an axis for them."""
+        first = np.expand_dims(getattr(self, name), -1 - _RANKS[name])
+        others = getattr(self.extras, name, None)
+        return first if others is None else concatenated([first, others], RANKS[name])
 
     def __getitem__(self, index: Any) -> Self:
         """One trial (without a trials axis), or several by slice, indices or mask."""
@@ -131,6 +181,13 @@ class Problem:
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._set(**state)
 
+    def _count(self, name: str) -> int:
+        others = getattr(self.extras, name, None)
+        return 1 if others is None else 1 + others.shape[-3]
+
+    def _counts(self) -> tuple[int, int, int]:
+        return self.downlink_users, self.uplink_users, self.targets
+
     def _set(self, **fields: Any) -> None:
         for name, value in fields.items():
             object.__setattr__(self, name, value)
@@ -139,6 +196,8 @@ class Problem:
         """Apply `change` to the trials axis of every array, without checking them again."""
         result = copy.copy(self)
         result._set(**{name: change(getattr(self, name)) for name in _RANKS})
+        if self.extras is not None:
+            result._set(extras=self.extras.mapped(change))
         if self.truth is not None:
             result._set(truth=self.truth._map(change))
         return result
@@ -177,7 +236,7 @@ def _steering(h_radar: Array, tx: ArrayLike | None, rx: ArrayLike | None) -> dic
 
 
 def _share_trials(arrays: dict[str, Array]) -> dict[str, Array]:
-    counts = {name: len(array) for name, array in arrays.items() if array.ndim > _RANKS[name]}
+    counts = {name: len(array) for name, array in arrays.items() if array.ndim > _ALL_RANKS[name]}
     if not counts:
         return arrays
     trials = max(counts.values())
@@ -185,6 +244,6 @@ def _share_trials(arrays: dict[str, Array]) -> dict[str, Array]:
         listed = ", ".join(f"{name} has {count}" for name, count in counts.items())
         raise InputError(f"the numbers of trials differ: {listed}")
     return {
-        name: np.broadcast_to(array, (trials, *array.shape[-_RANKS[name] :]))
+        name: np.broadcast_to(array, (trials, *array.shape[array.ndim - _ALL_RANKS[name] :]))
         for name, array in arrays.items()
     }

@@ -1,6 +1,5 @@
 """The physical set-up from which problems are drawn."""
 
-import math
 from collections.abc import Mapping
 from typing import Any, Self
 
@@ -8,24 +7,29 @@ import attrs
 import numpy as np
 
 from fdisac.model import channels
-from fdisac.model.arrays import Geometry, steering_vector
 from fdisac.model.checks import (
     Array,
     InputError,
     check_array,
     check_integer,
+    check_number,
     integer,
     number,
     one_of,
-    read_only,
     unknown_name,
 )
-from fdisac.model.linalg import energy, from_db
+from fdisac.model.drawing import CHANNEL_AXES, Draw, channel_shape
+from fdisac.model.extras import check_phase_bits
 from fdisac.model.problem import CHANNEL_LAYOUT, CHANNELS, Problem
 
 PRESETS: dict[str, dict[str, Any]] = {"paper": {}, "strong-echo": {"radar_cross_section_m2": 1.0}}
 
-_FADING_STREAM, _ERROR_STREAM = 0, 1
+_ONE_PER_ANGLE = {
+    "extra_downlink_ranges_m": "extra_downlink_angles_deg",
+    "extra_uplink_ranges_m": "extra_uplink_angles_deg",
+    "extra_target_ranges_m": "extra_target_angles_deg",
+    "extra_target_cross_sections_m2": "extra_target_angles_deg",
+}
 
 
 def _count(default: int) -> Any:
@@ -46,6 +50,20 @@ def _angle(default: float) -> Any:
 
 def _factor(default: float) -> Any:
     return attrs.field(default=default, validator=number(at_least=0, infinite=True))
+
+
+def _several(**limits: Any) -> Any:
+    def convert(given: Any, field: Any) -> tuple[float, ...]:
+        given = given.tolist() if isinstance(given, np.ndarray) else given
+        if not isinstance(given, list | tuple | range):
+            given = () if given is None else (given,)
+        return tuple(check_number(f"each of {field.name}", value, **limits) for value in given)
+
+    return attrs.field(default=(), converter=attrs.Converter(convert, takes_field=True))
+
+
+def _angles() -> Any:
+    return _several(at_least=-90, at_most=90)
 
 
 def _check_measured(given: Mapping[str, Any]) -> dict[str, Array]:
@@ -102,6 +120,20 @@ class Scenario:
         uplink_error_db: The same for H_u.
         downlink_error_db: The same for H_d.
         radar_error_db: The same for H_r.
+        si_angle_error_deg: The standard deviation of the far-field SI path's real direction
+            about the stated one, at each array.
+        extra_downlink_angles_deg: The direction of each further downlink user.
+        extra_downlink_ranges_m: Their distances: one for all, or one each. Default: the first's.
+        extra_uplink_angles_deg: The direction of each further uplink user.
+        extra_uplink_ranges_m: Their distances, likewise.
+        cross_link_level_db: Mean power of each uplink user per antenna of each downlink user,
+            over the noise there, with Rayleigh fading. None leaves it out.
+        extra_target_angles_deg: The direction of each further target.
+        extra_target_ranges_m: Their distances, likewise.
+        extra_target_cross_sections_m2: Their radar cross-sections, likewise.
+        clutter_angles_deg: The direction of each unwanted scatterer.
+        clutter_level_db: The echo of each per receive antenna over the noise, before beamforming.
+        phase_bits: The resolution of the phase shifters of a phased array. None sets no limit.
         measured: Channels that replace the model's, by their names in `Problem`. A single
             matrix is shared by all trials.
     """
@@ -142,6 +174,20 @@ class Scenario:
     uplink_error_db: float | None = _level(None)
     downlink_error_db: float | None = _level(None)
     radar_error_db: float | None = _level(None)
+    si_angle_error_deg: float | None = attrs.field(
+        default=None, validator=number(at_least=0, at_most=30)
+    )
+    extra_downlink_angles_deg: tuple[float, ...] = _angles()
+    extra_downlink_ranges_m: tuple[float, ...] = _several(above=0)
+    extra_uplink_angles_deg: tuple[float, ...] = _angles()
+    extra_uplink_ranges_m: tuple[float, ...] = _several(above=0)
+    cross_link_level_db: float | None = _level(None)
+    extra_target_angles_deg: tuple[float, ...] = _angles()
+    extra_target_ranges_m: tuple[float, ...] = _several(above=0)
+    extra_target_cross_sections_m2: tuple[float, ...] = _several(at_least=0)
+    clutter_angles_deg: tuple[float, ...] = _angles()
+    clutter_level_db: float = _level(30.0)
+    phase_bits: int | None = None
     measured: Mapping[str, Array] = attrs.field(
         factory=dict,
         converter=_check_measured,
@@ -153,13 +199,20 @@ class Scenario:
     def __attrs_post_init__(self) -> None:
         for name, array in self.measured.items():
             fields = CHANNEL_AXES[name]
-            if array.shape[-2:] != self._shape(name):
+            if array.shape[-2:] != channel_shape(self, name):
                 sizes = " × ".join(f"{field} = {getattr(self, field)}" for field in fields)
                 raise InputError(f"measured {name} has shape {array.shape}, but must be {sizes}")
         counts = {name: len(array) for name, array in self.measured.items() if array.ndim == 3}
         if len(set(counts.values())) > 1:
             listed = ", ".join(f"{name} has {count}" for name, count in counts.items())
             raise InputError(f"the numbers of measured trials differ: {listed}")
+        for name, angles in _ONE_PER_ANGLE.items():
+            count, needed = len(getattr(self, name)), len(getattr(self, angles))
+            if count not in (0, 1, needed):
+                raise InputError(f"{name} has {count} entries, but {angles} has {needed}")
+        check_phase_bits("phase_bits", self.phase_bits)
+        if self.si_angle_error_deg and (self.si_model != "far-field" or "h_si" in self.measured):
+            raise InputError('si_angle_error_deg needs a modelled SI path: si_model = "far-field"')
 
     @classmethod
     def preset(cls, name: str) -> Self:
@@ -202,122 +255,4 @@ class Scenario:
         rows = range(first, first + check_integer("trials", trials, at_least=1))
         if held is not None and rows.stop > held:
             raise InputError(f"trials: {rows.stop} needed, but the measured channels hold {held}")
-        truth = self._problem(self._channels(seed, rows))
-        return self._estimate(truth, seed, rows)
-
-    def _shape(self, name: str) -> tuple[int, ...]:
-        return tuple(getattr(self, field) for field in CHANNEL_AXES[name])
-
-    def _plane_wave(self, name: str, arrival_deg: float, departure_deg: float) -> Array:
-        rx, tx = self._shape(name)
-        return np.outer(
-            steering_vector(rx, arrival_deg, self.spacing_wavelengths),
-            steering_vector(tx, departure_deg, self.spacing_wavelengths).conj(),
-        )
-
-    def _path_gain(self, range_m: float) -> float:
-        return channels.path_gain(
-            range_m, self.wavelength_m, self.path_loss_exponent, self.reference_distance_m
-        )
-
-    def _channels(self, seed: int, rows: range) -> dict[str, Array]:
-        shapes = [self._shape(name) for name in ("h_downlink", "h_uplink", "h_si")]
-        downlink, uplink, si = channels.gaussians(shapes, seed, rows, _FADING_STREAM)
-        if self.si_model == "near-field":
-            direct = channels.near_field(
-                self.rx_antennas,
-                self.tx_antennas,
-                self.spacing_wavelengths,
-                self.si_gap_wavelengths,
-            )
-        else:
-            direct = self._plane_wave("h_si", self.si_rx_angle_deg, self.si_tx_angle_deg)
-        echo = channels.echo_gain(
-            self.target_range_m, self.wavelength_m, self.radar_cross_section_m2
-        )
-        drawn = {
-            "h_downlink": channels.rician(
-                self._plane_wave(
-                    "h_downlink", self.downlink_user_angle_deg, self.downlink_angle_deg
-                ),
-                downlink,
-                self.rician_factor,
-                self._path_gain(self.downlink_range_m),
-            ),
-            "h_uplink": channels.rician(
-                self._plane_wave("h_uplink", self.uplink_angle_deg, self.uplink_user_angle_deg),
-                uplink,
-                self.rician_factor,
-                self._path_gain(self.uplink_range_m),
-            ),
-            "h_radar": math.sqrt(echo)
-            * self._plane_wave("h_radar", self.target_angle_deg, self.target_angle_deg),
-            "h_si": channels.rician(
-                direct,
-                si,
-                self.rician_factor if self.si_rician_factor is None else self.si_rician_factor,
-                from_db(self.noise_power_dbm + self.si_level_db - self.downlink_power_dbm),
-            ),
-        }
-        result = {name: read_only(array) for name, array in drawn.items()}
-        for name, array in self.measured.items():
-            result[name] = array[rows.start : rows.stop] if array.ndim == 3 else array
-        return {
-            name: np.broadcast_to(array, (len(rows), *array.shape[-2:]))
-            for name, array in result.items()
-        }
-
-    def _problem(self, matrices: dict[str, Array]) -> Problem:
-        # A measured H_r defines the target's direction; a measured user may be anywhere.
-        modelled_target = "h_radar" not in self.measured
-        tx_steering, rx_steering = (
-            steering_vector(antennas, self.target_angle_deg, self.spacing_wavelengths)
-            for antennas in (self.tx_antennas, self.rx_antennas)
-        )
-        geometry = Geometry(
-            target_angle_deg=self.target_angle_deg,
-            uplink_angle_deg=self.uplink_angle_deg,
-            downlink_angle_deg=self.downlink_angle_deg,
-            spacing_wavelengths=self.spacing_wavelengths,
-        )
-        return Problem(
-            h_downlink=matrices["h_downlink"],
-            h_uplink=matrices["h_uplink"],
-            h_radar=matrices["h_radar"],
-            h_si=matrices["h_si"],
-            downlink_power=from_db(self.downlink_power_dbm - 30),
-            uplink_power=from_db(self.uplink_power_dbm - 30),
-            noise_power=from_db(self.noise_power_dbm - 30),
-            downlink_noise_power=from_db(self.downlink_noise_power_dbm - 30),
-            tx_steering=tx_steering if modelled_target else None,
-            rx_steering=rx_steering if modelled_target else None,
-            geometry=geometry if set(self.measured) <= {"h_si"} else None,
-        )
-
-    def _estimate(self, truth: Problem, seed: int, rows: range) -> Problem:
-        levels = (
-            self.downlink_error_db,
-            self.uplink_error_db,
-            self.radar_error_db,
-            self.si_error_db,
-        )
-        if all(level is None for level in levels):
-            return truth
-        shapes = [self._shape(name) for name in CHANNELS]
-        errors = channels.gaussians(shapes, seed, rows, _ERROR_STREAM)
-        estimates = {}
-        for name, level, error in zip(CHANNELS, levels, errors, strict=True):
-            if level is not None:
-                real = getattr(truth, name)
-                mean_power = energy(real).mean(axis=-1) / real.shape[-1]
-                estimates[name] = real + error * np.sqrt(from_db(level) * mean_power)[:, None, None]
-        return attrs.evolve(truth, **estimates, truth=truth)
-
-
-CHANNEL_AXES = {
-    "h_downlink": ("downlink_antennas", "tx_antennas"),
-    "h_uplink": ("rx_antennas", "uplink_antennas"),
-    "h_radar": ("rx_antennas", "tx_antennas"),
-    "h_si": ("rx_antennas", "tx_antennas"),
-}
-"""The fields of `Scenario` that give each channel's rows and columns."""
+        return Draw(self, seed, rows).problem()

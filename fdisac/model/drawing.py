@@ -1,0 +1,228 @@
+"""From a scenario to its channels. Each kind of randomness has a stream of its own."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+
+from fdisac.model import channels
+from fdisac.model.arrays import Geometry, steering_vector
+from fdisac.model.checks import Array, read_only
+from fdisac.model.extras import Extras
+from fdisac.model.linalg import energy, from_db
+from fdisac.model.problem import CHANNELS, Problem
+
+if TYPE_CHECKING:
+    from fdisac.model.scenario import Scenario
+
+CHANNEL_AXES = {
+    "h_downlink": ("downlink_antennas", "tx_antennas"),
+    "h_uplink": ("rx_antennas", "uplink_antennas"),
+    "h_radar": ("rx_antennas", "tx_antennas"),
+    "h_si": ("rx_antennas", "tx_antennas"),
+}
+"""The fields of `Scenario` that give each channel's rows and columns."""
+
+_FADING, _ERROR, _CROSS_LINK, _SI_ANGLE = range(4)
+_EXTRA_FADING = {"h_downlink": 4, "h_uplink": 5}
+_EXTRA_ERROR = {"h_downlink": 6, "h_uplink": 7, "h_radar": 8}
+
+_NEGLIGIBLE_SI = 1e-4
+"""A mode of the error in H_si is left out if no beams raise it over this share of the noise."""
+
+
+def channel_shape(scenario: "Scenario", name: str) -> tuple[int, ...]:
+    """The rows and columns of a channel."""
+    return tuple(getattr(scenario, field) for field in CHANNEL_AXES[name])
+
+
+@attrs.frozen
+class Draw:
+    """The trials `rows` of a scenario."""
+
+    scenario: "Scenario"
+    seed: int
+    rows: range
+
+    def problem(self) -> Problem:
+        """The problem, which holds estimates and their `truth` if the scenario has errors."""
+        known = self._problem(self._channels())
+        if not self.scenario.si_angle_error_deg:
+            return self._estimate(known, known)
+        return self._estimate(*self._with_turned_si(known))
+
+    def _gaussians(self, shapes: list[tuple[int, ...]], stream: int) -> list[Array]:
+        return channels.gaussians(shapes, self.seed, self.rows, stream)
+
+    def _shape(self, name: str) -> tuple[int, ...]:
+        return channel_shape(self.scenario, name)
+
+    def _steering(self, antennas: int, angle_deg: Any) -> Array:
+        return steering_vector(antennas, angle_deg, self.scenario.spacing_wavelengths)
+
+    def _plane_wave(self, name: str, arrival_deg: Any, departure_deg: Any) -> Array:
+        rx, tx = self._shape(name)
+        return _outer(self._steering(rx, arrival_deg), self._steering(tx, departure_deg))
+
+    def _user(self, name: str, angle_deg: float, range_m: float, scatter: Array) -> Array:
+        s = self.scenario
+        if name == "h_downlink":
+            direct = self._plane_wave(name, s.downlink_user_angle_deg, angle_deg)
+        else:
+            direct = self._plane_wave(name, angle_deg, s.uplink_user_angle_deg)
+        gain = channels.path_gain(
+            range_m, s.wavelength_m, s.path_loss_exponent, s.reference_distance_m
+        )
+        return channels.rician(direct, scatter, s.rician_factor, gain)
+
+    def _target(self, angle_deg: float, range_m: float, cross_section_m2: float) -> Array:
+        gain = channels.echo_gain(range_m, self.scenario.wavelength_m, cross_section_m2)
+        return math.sqrt(gain) * self._plane_wave("h_radar", angle_deg, angle_deg)
+
+    def _gain_at(self, level_db: float) -> float:
+        """The power gain that brings P_d to `level_db` over the base station's noise."""
+        return from_db(self.scenario.noise_power_dbm + level_db - self.scenario.downlink_power_dbm)
+
+    def _si_factor(self) -> float:
+        s = self.scenario
+        return s.rician_factor if s.si_rician_factor is None else s.si_rician_factor
+
+    def _channels(self) -> dict[str, Array]:
+        s, rows = self.scenario, self.rows
+        shapes = [self._shape(name) for name in ("h_downlink", "h_uplink", "h_si")]
+        downlink, uplink, si = self._gaussians(shapes, _FADING)
+        if s.si_model == "near-field":
+            direct = channels.near_field(
+                s.rx_antennas, s.tx_antennas, s.spacing_wavelengths, s.si_gap_wavelengths
+            )
+        else:
+            direct = self._plane_wave("h_si", s.si_rx_angle_deg, s.si_tx_angle_deg)
+        drawn = {
+            "h_downlink": self._user(
+                "h_downlink", s.downlink_angle_deg, s.downlink_range_m, downlink
+            ),
+            "h_uplink": self._user("h_uplink", s.uplink_angle_deg, s.uplink_range_m, uplink),
+            "h_radar": self._target(s.target_angle_deg, s.target_range_m, s.radar_cross_section_m2),
+            "h_si": channels.rician(direct, si, self._si_factor(), self._gain_at(s.si_level_db)),
+        }
+        result = {name: read_only(array) for name, array in drawn.items()}
+        for name, array in s.measured.items():
+            result[name] = array[rows.start : rows.stop] if array.ndim == 3 else array
+        return {
+            name: np.broadcast_to(array, (len(rows), *array.shape[-2:]))
+            for name, array in result.items()
+        }
+
+    def _extras(self) -> Extras | None:
+        s = self.scenario
+        found: dict[str, Any] = {} if s.phase_bits is None else {"phase_bits": s.phase_bits}
+        for link in ("downlink", "uplink"):
+            if angles := getattr(s, f"extra_{link}_angles_deg"):
+                name, usual = f"h_{link}", getattr(s, f"{link}_range_m")
+                ranges = getattr(s, f"extra_{link}_ranges_m")
+                scatter = self._gaussians([self._shape(name)] * len(angles), _EXTRA_FADING[name])
+                users = zip(angles, _each(ranges, usual, angles), scatter, strict=True)
+                found[name] = np.stack([self._user(name, *user) for user in users], axis=1)
+        if s.cross_link_level_db is not None:
+            users_by_link = (
+                1 + len(s.extra_downlink_angles_deg),
+                1 + len(s.extra_uplink_angles_deg),
+            )
+            shape = (*users_by_link, s.downlink_antennas, s.uplink_antennas)
+            gain_db = s.downlink_noise_power_dbm + s.cross_link_level_db - s.uplink_power_dbm
+            found["h_cross"] = self._gaussians([shape], _CROSS_LINK)[0] * from_db(gain_db / 2)
+        if angles := s.extra_target_angles_deg:
+            distances = _each(s.extra_target_ranges_m, s.target_range_m, angles)
+            sections = _each(s.extra_target_cross_sections_m2, s.radar_cross_section_m2, angles)
+            found["h_radar"] = np.stack(list(map(self._target, angles, distances, sections)))
+            found["tx_steering"] = self._steering(s.tx_antennas, angles)
+            found["rx_steering"] = self._steering(s.rx_antennas, angles)
+        if angles := s.clutter_angles_deg:
+            amplitude = math.sqrt(self._gain_at(s.clutter_level_db))
+            found["h_clutter"] = amplitude * self._plane_wave("h_radar", angles, angles)
+        return Extras(**found) if found else None
+
+    def _problem(self, matrices: dict[str, Array]) -> Problem:
+        s = self.scenario
+        # A measured H_r defines the target's direction; a measured user may be anywhere.
+        modelled = "h_radar" not in s.measured
+        geometry = Geometry(
+            target_angle_deg=s.target_angle_deg,
+            uplink_angle_deg=s.uplink_angle_deg,
+            downlink_angle_deg=s.downlink_angle_deg,
+            spacing_wavelengths=s.spacing_wavelengths,
+        )
+        return Problem(
+            h_downlink=matrices["h_downlink"],
+            h_uplink=matrices["h_uplink"],
+            h_radar=matrices["h_radar"],
+            h_si=matrices["h_si"],
+            downlink_power=from_db(s.downlink_power_dbm - 30),
+            uplink_power=from_db(s.uplink_power_dbm - 30),
+            noise_power=from_db(s.noise_power_dbm - 30),
+            downlink_noise_power=from_db(s.downlink_noise_power_dbm - 30),
+            tx_steering=self._steering(s.tx_antennas, s.target_angle_deg) if modelled else None,
+            rx_steering=self._steering(s.rx_antennas, s.target_angle_deg) if modelled else None,
+            geometry=geometry if set(s.measured) <= {"h_si"} else None,
+            extras=self._extras(),
+        )
+
+    def _with_turned_si(self, nominal: Problem) -> tuple[Problem, Problem]:
+        """The problem with the mean of the direct SI path, and with that path as it really is."""
+        s, spread = self.scenario, self.scenario.si_angle_error_deg or 0.0
+        gain = self._gain_at(s.si_level_db) * (1 - 1 / (self._si_factor() + 1))
+        rx_turn, tx_turn = self._gaussians([(1,)], _SI_ANGLE)[0].view(float).T * (2**0.5 * spread)
+        planned = self._plane_wave("h_si", s.si_rx_angle_deg, s.si_tx_angle_deg)
+        real = self._plane_wave("h_si", s.si_rx_angle_deg + rx_turn, s.si_tx_angle_deg + tx_turn)
+        rx = channels.uncertain_steering(
+            s.rx_antennas, s.si_rx_angle_deg, spread, s.spacing_wavelengths
+        )
+        tx = channels.uncertain_steering(
+            s.tx_antennas, s.si_tx_angle_deg, spread, s.spacing_wavelengths
+        )
+        # The product of the two means is the mean, and every other product is a mode of the error.
+        matters = gain * np.outer(energy(rx), energy(tx)) > _NEGLIGIBLE_SI * self._gain_at(0.0)
+        matters[0, 0] = False
+        rows, columns = np.nonzero(matters)
+        modes = math.sqrt(gain) * _outer(rx[rows], tx[columns]) if rows.size else None
+        mean, truth = (
+            nominal.h_si + math.sqrt(gain) * (path - planned)
+            for path in (_outer(rx[0], tx[0]), real)
+        )
+        extras = attrs.evolve(nominal.extras or Extras(), si_error_modes=modes)
+        return attrs.evolve(nominal, h_si=mean, extras=extras), attrs.evolve(nominal, h_si=truth)
+
+    def _estimate(self, known: Problem, truth: Problem) -> Problem:
+        s = self.scenario
+        levels = (s.downlink_error_db, s.uplink_error_db, s.radar_error_db, s.si_error_db)
+        if all(level is None for level in levels):
+            return truth if known is truth else attrs.evolve(known, truth=truth)
+        errors = self._gaussians([self._shape(name) for name in CHANNELS], _ERROR)
+        estimates: dict[str, Any] = {}
+        extras = known.extras or Extras()
+        for name, level, error in zip(CHANNELS, levels, errors, strict=True):
+            if level is None:
+                continue
+            variance = _variance(getattr(known, name), level)
+            estimates[name] = getattr(known, name) + error * np.sqrt(variance)[:, None, None]
+            if name == "h_si":
+                extras = attrs.evolve(extras, si_error_power=variance)
+            elif (others := getattr(extras, name)) is not None:
+                more = self._gaussians([others.shape[1:]], _EXTRA_ERROR[name])[0]
+                more = others + more * np.sqrt(_variance(others, level))[..., None, None]
+                extras = attrs.evolve(extras, **{name: more})
+        return attrs.evolve(known, **estimates, extras=extras, truth=truth)
+
+
+def _outer(left: Array, right: Array) -> Array:
+    return left[..., :, None] * right.conj()[..., None, :]
+
+
+def _each(given: tuple[float, ...], usual: float, angles: tuple[float, ...]) -> Array:
+    return np.broadcast_to(given or usual, len(angles))
+
+
+def _variance(channel: Array, level_db: float) -> Array:
+    """Of an error that lies `level_db` over the channel's mean power."""
+    return from_db(level_db) * (energy(channel).mean(axis=-1) / channel.shape[-1])
