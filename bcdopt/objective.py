@@ -18,6 +18,7 @@ class Objective:
         Re(λᴴr) + ‖r‖²/(2β),
 
     subtracted when maximising and added when minimising. Terms must not read λ or β.
+    β is one number per problem or, where the entries of r differ in scale, one for each entry.
 
     Attributes:
         maximize: True to maximise, False to minimise.
@@ -75,19 +76,25 @@ def _evaluate(
         raise SetupError(
             f"{type(objective).__name__}.{method.__name__} must return a dict of named values"
         )
-    return {name: np.asarray(value) for name, value in found.items()}
+    size = state.batch_size or 0
+    # A Python number is a constant. A NumPy scalar is more likely a sum over the whole batch.
+    return {
+        name: np.full(size, value)
+        if type(value) in (int, float) or (size == 1 and isinstance(value, np.generic))
+        else np.asarray(value)
+        for name, value in found.items()
+    }
 
 
 def terms_of(objective: Objective, state: State) -> dict[str, Array]:
     """The terms of a batch, checked."""
     terms = _evaluate(objective, objective.terms, state)
     for name, term in terms.items():
-        if term.ndim == 0:
-            term = terms[name] = np.full(state.batch_size or 0, term)
         if term.shape != (state.batch_size,) or term.dtype.kind == "c":
             raise SetupError(
                 f"term {name!r} of {type(objective).__name__} must be one real number per "
-                f"problem, but is {term.dtype} of shape {term.shape} for {state.batch_size}"
+                f"problem, but is {term.dtype} of shape {term.shape} for a batch of "
+                f"{state.batch_size}"
             )
     if not terms:
         raise SetupError(f"{type(objective).__name__}.terms returned no term")
@@ -116,7 +123,8 @@ def penalty_costs(state: State, residuals: Mapping[str, Array]) -> dict[str, Arr
         if residual.ndim > 1:
             residual = residual.reshape(len(residual), -1)
             multiplier = np.reshape(multiplier, (len(residual), -1) if np.ndim(multiplier) else ())
-            pull = multiplier + residual * np.reshape(0.5 / penalty, (-1, 1))
+            stiffness = np.reshape(0.5 / penalty, (len(residual), -1) if np.ndim(penalty) else ())
+            pull = multiplier + residual * stiffness
             costs[name] = np.vecdot(pull, residual).real
         else:
             costs[name] = (residual.conj() * (multiplier + residual * (0.5 / penalty))).real
@@ -128,5 +136,6 @@ def rounding_of(objective: Objective, state: State, accuracy: float = 1e-12) -> 
     parts = objective.parts(state)
     allowance = accuracy * sum(np.abs(part) for part in parts.values())
     for name, error in _evaluate(objective, objective.residual_rounding, state).items():
-        allowance = allowance + error**2 / (2 * state[f"{name}_penalty"])
+        penalty = state[f"{name}_penalty"]
+        allowance = allowance + error**2 / (2 * np.min(penalty, tuple(range(1, np.ndim(penalty)))))
     return np.asarray(allowance)

@@ -35,9 +35,10 @@ class State:
         batch_size: The number of problems, or None for one problem without the leading axis.
     """
 
-    __slots__ = ("__dict__", "_memo", "batch_size")
+    __slots__ = ("__dict__", "_memo", "_own_numbers", "batch_size")
     batch_size: int | None
     _memo: dict[Any, tuple[frozenset[str], Any]]
+    _own_numbers: frozenset[str]  # Of one problem: the numbers that had the leading axis.
 
     def __init__(self, **entries: Any) -> None:
         sizes = {
@@ -57,7 +58,7 @@ class State:
     @staticmethod
     def single(**entries: Any) -> "State":
         """The state of one problem, whose arrays have no leading axis."""
-        return _new(None, {name: _entry(name, value, None) for name, value in entries.items()})
+        return _single({name: _entry(name, value, None) for name, value in entries.items()})
 
     @staticmethod
     def join(states: Sequence["State"]) -> "State":
@@ -75,12 +76,17 @@ class State:
         """This state with a leading axis, of length one if it had none."""
         if self.batch_size is not None:
             return self
-        return _new(1, {name: _map(value, lambda a: a[None]) for name, value in vars(self).items()})
+        entries = {name: _map(value, lambda a: a[None]) for name, value in vars(self).items()}
+        own = {name: locked(np.asarray(self[name])[None]) for name in self._own_numbers}
+        return _new(1, entries | own)
 
     def replace(self, **entries: Any) -> "State":
         """A state with some entries changed or added."""
         size = self.batch_size
-        return updated(self, {name: _entry(name, value, size) for name, value in entries.items()})
+        state = updated(self, {name: _entry(name, value, size) for name, value in entries.items()})
+        if size is None:
+            object.__setattr__(state, "_own_numbers", self._own_numbers)
+        return state
 
     def __getitem__(self, key: Any) -> Any:
         """An entry by name; one problem by number; or a batch by slice, indices or mask."""
@@ -90,7 +96,8 @@ class State:
             raise SetupError("this state holds one problem and has no axis to index")
         rows = np.arange(self.batch_size)[key]
         if rows.ndim == 0:
-            return _new(None, {n: _map(v, lambda a: a[rows]) for n, v in vars(self).items()})
+            own = frozenset(name for name, value in vars(self).items() if value.ndim == 1)
+            return _single({n: _map(v, lambda a: a[rows]) for n, v in vars(self).items()}, own)
         return select(self, key if isinstance(key, slice) else rows, len(rows))
 
     def __contains__(self, name: str) -> bool:
@@ -105,6 +112,8 @@ class State:
         raise AttributeError(f"a state cannot be changed; use state.replace({name}=...)")
 
     def __reduce__(self) -> tuple[Any, ...]:
+        if self.batch_size is None:
+            return _single, (vars(self), self._own_numbers)
         return _new, (self.batch_size, vars(self))
 
     def __repr__(self) -> str:
@@ -247,6 +256,12 @@ def _join(values: list[Any], sizes: list[int]) -> Any:
 def _new(size: int | None, entries: dict[str, Any], memo: dict[Any, Any] | None = None) -> State:
     state = object.__new__(State)
     _fill(state, size, entries, {} if memo is None else memo)
+    return state
+
+
+def _single(entries: dict[str, Any], own_numbers: frozenset[str] = frozenset()) -> State:
+    state = _new(None, entries)
+    object.__setattr__(state, "_own_numbers", own_numbers)
     return state
 
 

@@ -39,7 +39,7 @@ def extend(basis: Array, count: int, coordinates: Array, column: int) -> int:
         before, length = length, squared_length(basis, count)
         if length > 0.1 * before:  # Little cancelled, so one pass was accurate.
             break
-    if count == size or length <= 1e-30 * first:
+    if count == size or length <= 1e-30 * first < math.inf:
         return count
     length = math.sqrt(length)
     coordinates[column, count] = length
