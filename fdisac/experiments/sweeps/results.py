@@ -11,7 +11,7 @@ from fdisac.experiments.sweeps.axes import METHOD_AXIS
 from fdisac.experiments.sweeps.chunks import STATUSES
 from fdisac.experiments.sweeps.netcdf import Contents, Variable, read_attributes, read_netcdf
 from fdisac.experiments.sweeps.table import Table
-from fdisac.io.reading import as_path
+from fdisac.io.reading import as_path, check_version, naming
 from fdisac.model.checks import InputError
 
 if TYPE_CHECKING:
@@ -46,11 +46,8 @@ def check_header(stored: Any, path: Path) -> None:
     ours = isinstance(stored, dict) and stored.get("format") == FORMAT
     if not ours or not isinstance(stored.get("format_version"), int | np.integer):
         raise InputError(f"{path} was not written by a fdisac sweep")
-    if stored["format_version"] > FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format version {stored['format_version']}, but this release reads up to "
-            f"{FORMAT_VERSION}: upgrade fdisac"
-        )
+    with naming(path):
+        check_version(stored["format_version"], FORMAT_VERSION)
 
 
 def encode(table: Table, description: dict[str, Any]) -> Contents:
@@ -62,8 +59,9 @@ def encode(table: Table, description: dict[str, Any]) -> Contents:
         name: Variable(dimensions, values, _units(name))
         for name, values in zip(sweep.metrics, table.values, strict=True)
     }
-    for name, share in (("half_duplex_rate", 0.5), ("full_duplex_rate", 1.0)):
-        variables[name] = Variable(drawn, share * table.full_duplex_rate, _units(name))
+    rate = table.full_duplex_rate
+    for name, values in (("half_duplex_rate", rate / 2), ("full_duplex_rate", rate)):
+        variables[name] = Variable(drawn, values, _units(name))
     flags = {
         "flag_values": np.arange(len(STATUSES), dtype=np.int8),
         "flag_meanings": " ".join(STATUSES),
@@ -106,7 +104,9 @@ def to_dataset(stored: Contents) -> "xarray.Dataset":
     variables: dict[str, Any] = dict(stored.variables)
     texts = {"status": status_names(stored), "error": variables.pop("error_text").values}
     for name, meanings in texts.items():
-        variables[name] = (variables[name].dimensions, np.array(meanings, object)[stored[name]])
+        text = np.array(meanings, object)[stored[name]]
+        # The slow path looks for dates among the objects, in six times their memory.
+        variables[name] = xarray.Variable(variables[name].dimensions, text, fastpath=True)
     coordinates = {
         name: (dimensions, values.astype(str) if values.dtype.hasobject else values, attributes)
         for name, (dimensions, values, attributes) in stored.coordinates.items()
