@@ -16,15 +16,16 @@ pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX sign
 psutil = pytest.importorskip("psutil")
 
 SWEEP = """
-trials = 40
-chunk_trials = 10
+trials = 15
+chunk_trials = 5
+max_iterations = 5
 priorities = [0.1, 10]
-methods = ["nsp", "mine:gated"]
+methods = ["certified", "paper", "mine:gated"]
 
 [vary]
 si_error_db = ["none", -30]
 """
-CHUNKS = 16
+CHUNKS = 12
 
 METHOD = """
 import os
@@ -117,7 +118,7 @@ def test_two_workers(job, one_worker, capsys):
     assert job.run("--workers", "2") == one_worker
     out, err = capsys.readouterr()
     assert str(job.out / "summary.csv") in out
-    assert "320/320 designs" in err
+    assert "180/180 designs" in err
 
 
 def test_the_comparison_sees_another_seed(job, one_worker):
@@ -203,7 +204,7 @@ def test_dask_whole_then_with_a_worker_killed_then_without_its_scheduler(
     ("top", "flags", "message"),
     [
         ("trails = 3", [], "did you mean 'trials'"),
-        ("min_echo_snr_db = 0", ["--workers", "1"], "'nsp' cannot honour it"),
+        ("min_echo_snr_db = 0", ["--workers", "1"], "'paper' cannot honour it"),
         ("", ["--workers", "0"], "workers must be at least 1"),
         ("", ["--workers", "2", "--scheduler", "tcp://127.0.0.1:1"], "not both"),
     ],
