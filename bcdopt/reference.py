@@ -58,11 +58,11 @@ class Subproblem:
         import cvxpy as cp
 
         multiplier, penalty = state[f"{name}_multiplier"], state[f"{name}_penalty"]
-        if penalty <= STIFF_PENALTY:
+        if np.all(penalty <= STIFF_PENALTY):
             exact = [*self.constraints, residual == 0]
             return attrs.evolve(self, constraints=exact, enforces=[*self.enforces, name])
         price = real_part(cp.sum(cp.multiply(np.conj(multiplier), residual)))
-        return self.charged(price + squared_norm(residual / np.sqrt(2 * penalty)))
+        return self.charged(price + squared_norm(cp.multiply((2 * penalty) ** -0.5, residual)))
 
     def charged(self, cost: Any) -> "Subproblem":
         """Add a convex cost: subtracted from a maximisation, added to a minimisation."""

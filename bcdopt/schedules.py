@@ -79,7 +79,7 @@ class _Shrinking(PenaltySchedule):
         for name in progress.residuals:
             penalty = progress.state[f"{name}_penalty"]
             lower = np.maximum(penalty * self.shrink, np.minimum(penalty, self.min_penalty))
-            entries[f"{name}_penalty"] = np.where(mask, lower, penalty)
+            entries[f"{name}_penalty"] = np.where(per_problem(mask, penalty), lower, penalty)
         return entries
 
 
@@ -141,12 +141,12 @@ class PenaltyDualDecomposition(_Shrinking):
 
 def multiplier_step(progress: Progress, mask: Array | bool = True) -> dict[str, Any]:
     """λ + r/β for the problems in `mask`, for use in a schedule's `update`."""
-    state = progress.state
-    return {
-        f"{name}_multiplier": state[f"{name}_multiplier"]
-        + residual * per_problem(mask / state[f"{name}_penalty"], residual)
-        for name, residual in progress.residuals.items()
-    }
+    state, entries = progress.state, {}
+    for name, residual in progress.residuals.items():
+        penalty = state[f"{name}_penalty"]
+        step = per_problem(per_problem(np.asarray(mask), penalty) / penalty, residual)
+        entries[f"{name}_multiplier"] = state[f"{name}_multiplier"] + residual * step
+    return entries
 
 
 def _kept(state: State, name: str, default: Array) -> Array:
