@@ -37,7 +37,11 @@ class PenaltySchedule:
         """The entries that this schedule keeps. Those already in `state` are kept as they are."""
         entries: dict[str, Any] = {}
         for name, residual in residuals.items():
-            entries[f"{name}_penalty"] = np.full(len(residual), float(self.penalty))
+            key = f"{name}_penalty"
+            by_entry = key in state and np.shape(state[key]) == residual.shape
+            entries[key] = np.full(
+                residual.shape if by_entry else len(residual), float(self.penalty)
+            )
             entries[f"{name}_multiplier"] = np.zeros_like(residual)
         return {name: _kept(state, name, value) for name, value in entries.items()}
 
