@@ -21,7 +21,7 @@ def plot_convergence(designs: Mapping[str, Design]) -> Figure:
     """What each method ascends, and its relative change |ζ|, sweep by sweep.
 
     A design of several trials is drawn as their median; a trial that has stopped keeps its last
-    objective, and leaves the median of ζ. Closed-form designs have no course and are left out.
+    objective, and ζ ends when half have stopped. Closed-form designs are left out.
     """
     style.check_designs(designs, single=False)
     figure, (upper, lower) = style.new_figure(1, 2, sharex=True)
@@ -36,9 +36,9 @@ def plot_convergence(designs: Mapping[str, Design]) -> Figure:
         held = np.where(course.mask, np.asarray(last)[:, None], course)
         look = style.line(index, marker=len(sweeps) < 4)
         (entries[name],) = upper.plot(sweeps, np.median(held, axis=0), **look)
-        change = np.ma.masked_invalid(np.abs(relative_change(course.filled(np.nan))))
-        if change.size:
-            lower.plot(sweeps[1:], np.ma.masked_equal(np.ma.median(change, axis=0), 0), **look)
+        if len(sweeps) > 1:
+            change = np.quantile(np.abs(relative_change(held)), 0.5, axis=0, method="lower")
+            lower.plot(sweeps[1:], np.ma.masked_equal(change, 0), **look)
         longest = max(longest, len(sweeps))
     if not entries:
         raise InputError("designs holds no iterative method, so there is no convergence to plot")

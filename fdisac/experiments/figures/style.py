@@ -1,5 +1,6 @@
 """The shared look: sizes, colours, legends and saving. Nothing here touches pyplot."""
 
+import io
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -65,7 +66,7 @@ def add_legend(figure: Figure, entries: Mapping[str, Any], columns: int | None =
     """One legend under the panels, where it hides no data. Labels are shown as they are."""
     if columns is None:
         longest = max(len(str(text)) for text in entries)
-        columns = int(np.clip(figure.get_figwidth() // (0.6 + 0.058 * longest), 1, len(entries)))
+        columns = int(np.clip(figure.get_figwidth() // (0.6 + 0.055 * longest), 1, len(entries)))
     legend = figure.legend(
         list(entries.values()),
         [""] * len(entries),  # Matplotlib would drop a label that starts with an underscore.
@@ -113,14 +114,21 @@ def check_designs(designs: Mapping[str, Design], *, single: bool) -> None:
             )
 
 
-def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:
-    """Write `figure` whole or not at all, in the format of the suffix: .png, .pdf, .svg, …"""
-    suffix = Path(path).suffix.lower().lstrip(".")
+def render(figure: Figure, suffix: str) -> bytes:
+    """The file of `figure` in that format. The same figure always gives the same PNG or PDF."""
     formats = figure.canvas.get_supported_filetypes()
     if suffix not in formats:
         raise unknown_name("figure format", suffix, formats)
     extra: dict[str, Any] = {"metadata": _NO_DATE[suffix]} if suffix in _NO_DATE else {}
+    file = io.BytesIO()
     # Publishers refuse Type 3 fonts, and Matplotlib takes this choice from its settings alone.
-    fonts = matplotlib.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42})
-    with atomic_path(path) as temporary, fonts:
-        figure.savefig(temporary, format=suffix, **extra)
+    with matplotlib.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
+        figure.savefig(file, format=suffix, **extra)
+    return file.getvalue()
+
+
+def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:
+    """Write `figure` whole or not at all, in the format of the suffix: .png, .pdf, .svg, …"""
+    contents = render(figure, Path(path).suffix.lower().lstrip("."))
+    with atomic_path(path) as temporary:
+        temporary.write_bytes(contents)

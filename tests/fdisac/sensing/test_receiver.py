@@ -22,6 +22,17 @@ def test_the_papers_target_is_found_in_the_papers_frame():
     assert observation.map.peak == pytest.approx((7.495, 8 * 2.3825), abs=0.01)
 
 
+def test_the_target_is_found_in_95_of_100_draws_even_in_a_sixteenth_of_the_frame():
+    scenario = fdisac.Scenario(si_level_db=60)
+    designs = fdisac.solve(scenario.draw(100), weights=fdisac.Weights.priority(1))
+    receiver, hits = Receiver(max_detections=1), 0
+    for trial in range(100):
+        for found in receiver(simulate(designs[trial], scenario, seed=trial, **SMALL)).detections:
+            errors = found.range_m - 7.5, found.velocity_mps - 20, found.angle_deg - 45
+            hits += (np.abs(errors) <= (7.5, 0.5, 1)).all()
+    assert hits >= 95
+
+
 def test_the_radar_only_map_peaks_at_the_si():
     for seed in range(5):
         assert Receiver(max_detections=0)(capture_of("radar-only", seed)).map.peak == (0, 0)

@@ -11,10 +11,12 @@ import fdisac
 from fdisac.experiments.figures import (
     plot_beampatterns,
     plot_convergence,
+    plot_range_doppler,
     plot_tradeoff,
     save_figure,
 )
 from fdisac.model.beams import History
+from fdisac.sensing import RangeDopplerMap
 
 
 @pytest.fixture(scope="module")
@@ -49,6 +51,28 @@ def test_convergence_holds_a_stopped_trial_at_its_last_value(design):
     assert legend_of(figure) == ["a"]
     np.testing.assert_allclose(figure.axes[0].lines[0].get_ydata(), [-3, -1.5, -1])
     np.testing.assert_allclose(figure.axes[1].lines[0].get_ydata(), [0.5, 0.5])
+
+
+def test_the_relative_change_ends_when_half_of_the_trials_have_stopped(design):
+    course = np.array([[1, 2, 3, 9], [1, 3, 4, np.nan], [1, 4, np.nan, np.nan]])
+    figure = plot_convergence({"a": attrs.evolve(design, history=History(course))})
+    assert figure.axes[1].lines[0].get_ydata().tolist() == [2, 1 / 3, None]
+
+
+def test_each_map_is_drawn_around_its_peak_with_the_target_marked():
+    ranges_m, velocities_mps = 7.5 * np.arange(64), 2.0 * np.arange(-256, 256)
+    power = np.full((64, 512), 0.1)
+    power[30, 156] = 100
+    seen = RangeDopplerMap(power=power, ranges_m=ranges_m, velocities_mps=velocities_mps)
+    figure = plot_range_doppler(dict.fromkeys("wxyz", seen), fdisac.Scenario())
+    panels = [axes for axes in figure.axes[:-1] if axes.get_visible()]
+    assert [axes.get_title("left") for axes in panels] == ["(a) w", "(b) x", "(c) y", "(d) z"]
+    (mesh,) = panels[0].collections
+    cells_db, corners = mesh.get_array(), mesh.get_coordinates()
+    row, column = np.unravel_index(cells_db.argmax(), cells_db.shape)
+    assert (cells_db.min(), cells_db.max()) == pytest.approx((-30, 0))
+    assert corners[row : row + 2, column : column + 2].mean(axis=(0, 1)).tolist() == [-200, 225]
+    assert panels[0].lines[0].get_xydata().tolist() == [[20, 7.5]]
 
 
 def test_the_tradeoff_ends_where_most_trials_cannot_reach_the_floor(design):
@@ -87,6 +111,8 @@ def test_bad_input_is_named(design, tmp_path):
         plot_beampatterns(design)
     with pytest.raises(fdisac.InputError, match="holds 2 trials"):
         plot_beampatterns({"a": fdisac.solve(fdisac.Scenario().draw(2), "nsp")})
+    with pytest.raises(fdisac.InputError, match="must map labels to maps"):
+        plot_range_doppler({"a": design})
     with pytest.raises(fdisac.InputError, match="no iterative method"):
         plot_convergence({"a": design})
     with pytest.raises(fdisac.InputError, match="figure format 'docx'"):
