@@ -150,8 +150,8 @@ class _Check:
             if not (abs(claimed - actual) if exact else claimed - actual) <= slack:
                 fault = "disagrees with" if exact else "is no touching minorant of"
                 raise self.fail(
-                    f"the reference {fault} the Objective: from {dict(anchor)} to {dict(point)} "
-                    f"the reference gains {claimed:.12g}, the Objective {actual:.12g}"
+                    f"the reference {fault} the Objective: it gains {claimed:.12g}, the Objective "
+                    f"{actual:.12g}\nfrom: {dict(anchor)}\nto: {dict(point)}"
                 )
 
     def parts(self, point: Point) -> dict[str, float]:
