@@ -108,8 +108,9 @@ def job(tmp_path, monkeypatch):
 @pytest.fixture(scope="module")
 def one_worker(tmp_path_factory):
     job = Job(tmp_path_factory.mktemp("one"))
-    with started("fdisac", *job.arguments, "--workers", 1) as process:
-        assert process.wait() == 0
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(sys, "path", list(sys.path))
+        job.run("--workers", "1")
     assert job.calls() == CHUNKS
     return job.summary()
 
@@ -173,15 +174,12 @@ def cluster(tmp_path_factory):
 
 
 def test_dask_whole_then_with_a_worker_killed_then_without_its_scheduler(
-    cluster, one_worker, tmp_path_factory
+    cluster, job, one_worker, tmp_path_factory
 ):
     address, scheduler, add_worker = cluster
     workers = {worker.pid: worker for worker in (add_worker(), add_worker())}
 
-    job = Job(tmp_path_factory.mktemp("whole"))
-    with started("fdisac", *job.arguments, "--scheduler", address) as process:
-        assert process.wait() == 0
-    assert (job.summary(), job.calls()) == (one_worker, CHUNKS)
+    assert (job.run("--scheduler", address), job.calls()) == (one_worker, CHUNKS)
 
     job = Job(tmp_path_factory.mktemp("worker"))
     with job.midway("--scheduler", address) as process:

@@ -9,6 +9,7 @@ import pytest
 from fdisac import InputError, NspMethod, Scenario, Weights
 from fdisac.dispatch import METHODS
 from fdisac.experiments.sweeps import Sweep, load_sweep, run_sweep
+from fdisac.experiments.sweeps.definition import grid_of
 
 TEXT = """# A sweep
 trials = 1e2
@@ -132,6 +133,18 @@ def test_any_registered_method_takes_its_settings_from_the_file(load, monkeypatc
     assert sweep.methods == {"later": "later", "b": Later(None, "up")}
     third, whole = run_sweep(sweep, workers=1).tx_gain.squeeze()
     assert (third < whole).all()
+
+
+def test_fields_that_hold_lists_can_be_varied(load):
+    sweep = load("""
+        trials = 2
+        [vary]
+        "extra_downlink_angles_deg, extra_downlink_ranges_m" = [[[], []], [[10, 20], [50, 60]]]
+        """)
+    scenario = Scenario(extra_downlink_angles_deg=(10, 20), extra_downlink_ranges_m=(50, 60))
+    grid = grid_of(sweep)
+    assert list(grid.scenarios.values()) == [Scenario(), scenario]
+    assert grid.axes[0].coordinates()["extra_downlink_ranges_m"].tolist() == ["[]", "[50.0, 60.0]"]
 
 
 def test_an_edited_method_is_a_different_sweep(load, tmp_path):
