@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -65,8 +64,9 @@ def line(index: int, *, marker: bool = False) -> dict[str, Any]:
 def add_legend(figure: Figure, entries: Mapping[str, Any], columns: int | None = None) -> None:
     """One legend under the panels, where it hides no data. Labels are shown as they are."""
     if columns is None:
-        longest = max(len(str(text)) for text in entries)
-        columns = int(np.clip(figure.get_figwidth() // (0.6 + 0.055 * longest), 1, len(entries)))
+        widths = [0.6 + 0.055 * len(str(text)) for text in entries]  # In inches, with the handle.
+        room = figure.get_figwidth()
+        columns = len(widths) if sum(widths) <= room else max(int(room // max(widths)), 1)
     legend = figure.legend(
         list(entries.values()),
         [""] * len(entries),  # Matplotlib would drop a label that starts with an underscore.

@@ -61,7 +61,7 @@ def claims(evidence: Evidence) -> Iterator[Claim]:
         name="nsp-sometimes-cancels-more",
         statement="NSP cancels more than Algorithm 1 at some settings.",
         criterion="Its mean residual is lower at one SI level and ϱ, at least.",
-        measured=f"It is lower at {int((lead > 0).sum())} of {lead.size}; Algorithm 1 less NSP "
+        measured=f"It is lower at {int((lead > 0).sum())} of {lead.size}; Algorithm 1 minus NSP "
         f"runs from {shown(lead.min())} to {shown(lead.max())} dB.",
         holds=(lead > 0).any(),
         note=rounding and "Both nulls are exact, so this compares rounding with rounding.",

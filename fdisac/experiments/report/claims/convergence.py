@@ -24,7 +24,8 @@ def claims(evidence: Evidence) -> Iterator[Claim]:
         name="monotone",
         statement="The objective never falls from one iteration to the next.",
         criterion="No ζ is under −10⁻⁹, at any array size and SI level.",
-        measured=f"The least of {changes.size:,} is {shown(changes.min(initial=np.inf), '.1e')}.",
+        measured=f"Over {changes.size:,} iterations, the least ζ is "
+        f"{shown(changes.min(initial=np.inf), '.1e')}.",
         holds=changes.size and changes.min() >= -1e-9,
     )
 

@@ -3,6 +3,7 @@ import csv
 import json
 import re
 import shutil
+import subprocess
 from html.parser import HTMLParser
 
 import attrs
@@ -57,6 +58,27 @@ def test_the_page_links_only_to_itself_and_gives_each_verdict(report):
     assert all(claim.measured in page.text for claim in claims)
     assert "This run has 4 draws" in page.text
     assert not re.search(r"\bnan\b", page.text)
+
+
+def test_a_browser_shows_every_figure_without_a_complaint(report, tmp_path):
+    browser = shutil.which("chromium") or shutil.which("google-chrome")
+    if browser is None:
+        pytest.skip("no Chromium")
+    printed = tmp_path / "page.pdf"
+    command = [
+        browser,
+        "--headless",
+        "--no-sandbox",  # Its sandbox cannot start in a container.
+        "--disable-background-networking",
+        "--enable-logging=stderr",
+        f"--user-data-dir={tmp_path / 'profile'}",
+        f"--print-to-pdf={printed}",
+        (report.folder / "report.html").as_uri(),
+    ]
+    log = subprocess.run(command, capture_output=True, text=True, check=True, timeout=300).stderr
+    assert "CONSOLE" not in log
+    widths = re.findall(rb"/Subtype /Image\s+/Width (\d+)", printed.read_bytes())
+    assert sum(int(width) > 500 for width in widths) == len(PLATES)
 
 
 def test_text_stays_text_in_the_page(report, tmp_path):
