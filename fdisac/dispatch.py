@@ -22,6 +22,10 @@ METHODS = {
     "nsp": "fdisac.methods.baselines:NspMethod",
     "radar-only": "fdisac.methods.baselines:RadarOnlyMethod",
     "comm-only": "fdisac.methods.baselines:CommOnlyMethod",
+    "multi-user": "fdisac.variants:MultiUserMethod",
+    "multi-target": "fdisac.variants:MultiTargetMethod",
+    "phased-array": "fdisac.variants:PhasedArrayMethod",
+    "robust": "fdisac.variants:RobustMethod",
 }
 """Where each named method lives. They are imported on first use, to keep start-up short."""
 
@@ -122,6 +126,10 @@ def _design(problem: Problem, options: Options, name: str, beams: Beams) -> Desi
 
 
 def _upper_bound(design: Design) -> Any:
+    if design.problem.features:
+        from fdisac.variants.bound import bound_with_extras
+
+        return bound_with_extras(design)
     from fdisac.methods.certified.bound import bound_design
 
     return bound_design(design)

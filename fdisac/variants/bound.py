@@ -1,0 +1,66 @@
+"""`Design.upper_bound` for a problem with extras."""
+
+import math
+
+import attrs
+import numpy as np
+
+from fdisac.methods.certified.bound import bound_design
+from fdisac.model.checks import Array
+from fdisac.model.design import Design
+from fdisac.model.linalg import energy
+
+_STEPS = 25
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+def bound_with_extras(design: Design) -> Array:
+    """A bound on the f of any design, whatever SI it leaves."""
+    problem, weights = design.problem.truth or design.problem, design.weights
+    if set(problem.features) <= {"phase shifters"}:
+        uncapped = attrs.evolve(design.options, max_residual_si_db=300.0)
+        return bound_design(attrs.evolve(design, options=uncapped))
+    downlinks = problem.every("h_downlink")
+    downlinks = downlinks * math.sqrt(problem.downlink_power / problem.downlink_noise_power)
+    uplinks = problem.every("h_uplink") * math.sqrt(problem.uplink_power / problem.noise_power)
+    tx = _one_budget(downlinks, weights.downlink, problem.every("tx_steering"), weights.tx_gain)
+    rx = _one_budget(
+        uplinks.conj().mT[..., None, :, :],  # Each receive beam has a budget of its own.
+        weights.uplink,
+        problem.every("rx_steering")[..., None, :, :],
+        weights.rx_gain / problem.uplink_users,
+    )
+    return (tx + rx.sum(axis=-1)) * (1 + 1e-9)
+
+
+def _one_budget(channels: Array, rate_weight: float, steering: Array, gain_weight: float) -> Array:
+    """A bound on Σ k·ln(1 + ‖H_i x_i‖²) + x_iᴴBx_i over Σ‖x_i‖² ≤ 1, with no interference.
+
+    B is the weighted mean of bbᴴ, and xᴴBx is no less than the gain, by Jensen's inequality.
+    Take any μ over B's eigenvalues, and g_i = λ_max(H_i(μI − B)⁻¹H_iᴴ). The tangent of slope
+    1/g_i to each rate then gives the bound μ + Σ c(g_i). A golden-section search picks μ.
+    """
+    k, users = rate_weight / math.log(2), channels.shape[-3]
+    _, sizes, axes = np.linalg.svd(steering, full_matrices=False)
+    gains = sizes**2 * (gain_weight / steering.shape[-2])
+    along = channels @ axes.mT[..., None, :, :]
+    aside = channels - along @ axes.conj()[..., None, :, :]
+    gram = aside @ aside.conj().mT
+    top = gains[..., 0] + 0 * energy(gram[..., 0, 0, :])
+    if k == 0:
+        return top
+
+    def bound(log_excess: Array) -> Array:
+        excess = k * users * np.exp(log_excess)
+        gaps = excess[..., None] + (gains[..., :1] - gains)
+        inverse = (along / gaps[..., None, None, :]) @ along.conj().mT
+        inverse = inverse + gram / (top + excess)[..., None, None, None]
+        snr = np.maximum(k * np.linalg.eigvalsh(inverse)[..., -1], 1)
+        return top + excess + k * (np.log(snr) - 1 + 1 / snr).sum(axis=-1)
+
+    low, high = np.full(top.shape, -20.0), np.zeros(top.shape)
+    for _ in range(_STEPS):
+        left, right = high - _GOLDEN * (high - low), low + _GOLDEN * (high - low)
+        falling = bound(right) < bound(left)
+        low, high = np.where(falling, left, low), np.where(falling, high, right)
+    return bound((low + high) / 2)
