@@ -49,6 +49,14 @@ _PER_TRIAL: dict[str, type] = {
     "message": str,
 }
 _VECTORS: dict[str, type] = {**dict.fromkeys(BEAM_FIELDS, complex), "history_objective": float}
+# Only a problem with extras has the rest. A count gives the length of the axis that names it.
+_COUNTS = ("downlink_users", "uplink_users", "targets")
+_EXTRA_PER_TRIAL = ("clutter_db", "mean_residual_si_db")
+_EXTRA_AXES = {
+    **dict.fromkeys(("tx_beam", "downlink_combiner", "downlink_rates"), "downlink_users"),
+    **dict.fromkeys(("rx_beam", "uplink_precoder", "uplink_rates"), "uplink_users"),
+    **dict.fromkeys(("tx_gains", "rx_gains", "echo_snrs_db"), "targets"),
+}
 
 
 def check_design_path(path: PathLike) -> Path:
@@ -127,7 +135,12 @@ def _record(design: Design) -> dict[str, Any]:
     if record["seed"] > 2**53:  # A double, which is all that MATLAB and JSON read, would round it.
         record["seed"] = str(record["seed"])
     beams = {name: getattr(design, name) for name in BEAM_FIELDS}
-    return record | scalars | beams | {"history_objective": design.history.objective}
+    record |= scalars | beams | {"history_objective": design.history.objective}
+    if (extras := design.problem.extras) is not None:
+        record |= {name: getattr(design.problem, name) for name in _COUNTS}
+        record |= {name: getattr(design, name) for name in (*_EXTRA_PER_TRIAL, *_EXTRA_AXES)}
+        record["phase_bits"] = extras.phase_bits
+    return record
 
 
 def _single(value: Any, kind: type) -> Any:
@@ -147,7 +160,22 @@ def _restore(stored: Mapping[str, Any]) -> dict[str, Any]:
     for name, kind in _VECTORS.items():
         array = np.asarray(stored[name], kind)
         record[name] = array.reshape(*trials, array.size // max(math.prod(trials), 1))
+    if "targets" in stored:
+        _restore_extras(stored, record, trials)
     return record | {name: value for name, value in stored.items() if name not in record}
+
+
+def _restore_extras(
+    stored: Mapping[str, Any], record: dict[str, Any], trials: tuple[int, ...]
+) -> None:
+    record |= {name: _single(stored[name], int) for name in (*_COUNTS, "phase_bits")}
+    for name in _EXTRA_PER_TRIAL:
+        record[name] = np.asarray(stored[name], float).reshape(trials)[()]
+    for name, count in _EXTRA_AXES.items():
+        if name not in BEAM_FIELDS:
+            record[name] = np.asarray(stored[name], float).reshape(*trials, record[count])
+        elif record[count] > 1:
+            record[name] = record[name].reshape(*trials, record[count], -1)
 
 
 def _plain(array: Array, *, keep_infinity: bool = False) -> Any:

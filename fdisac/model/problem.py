@@ -150,6 +150,11 @@ class Problem:
         }
         return tuple(name for name, found in present.items() if found)
 
+    def require_one_of_each(self, what: str) -> None:
+        """Raise if this problem has more users, targets or paths than `what` can describe."""
+        if more := [feature for feature in self.features if feature != "phase shifters"]:
+            raise InputError(f"{what} does not cover {' or '.join(more)}")
+
     def every(self, name: str) -> Array:
         """The channel or steering vector `name` of all users or targets, with an axis for them."""
         first = np.expand_dims(getattr(self, name), -1 - _RANKS[name])

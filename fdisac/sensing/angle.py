@@ -21,6 +21,7 @@ def output_power(design: Design, angle_deg: ArrayLike) -> Array:
     where w was aimed whether or not a target is there. Elsewhere it depends on the unit of power.
     """
     real = design.problem.truth or design.problem
+    real.require_one_of_each("output_power")
     spacing = 0.5 if real.geometry is None else real.geometry.spacing_wavelengths
     steering = steering_vector(real.rx_antennas, np.atleast_1d(angle_deg), spacing)
     leak = np.vecdot(design.rx_beam, np.matvec(real.h_si, design.tx_beam))

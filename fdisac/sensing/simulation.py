@@ -75,6 +75,7 @@ class Frame:
 
     def __call__(self, design: Design) -> Capture:
         real = design.problem.truth or design.problem
+        real.require_one_of_each("the simulation")
         paths = np.column_stack(
             [
                 real.h_uplink @ design.uplink_precoder,

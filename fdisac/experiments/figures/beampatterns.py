@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from fdisac.experiments.figures import style
 from fdisac.model.arrays import beampattern
 from fdisac.model.design import Design
-from fdisac.model.linalg import to_db
+from fdisac.model.linalg import energy, ratio, to_db
 
 _ANGLES_DEG = np.linspace(-90, 90, 1441)
 _PANELS = (("tx_beam", "(a) Transmit", "downlink"), ("rx_beam", "(b) Receive", "uplink"))
@@ -29,7 +29,9 @@ def plot_beampatterns(designs: Mapping[str, Design]) -> Figure:
         for index, (name, design) in enumerate(designs.items()):
             geometry = design.problem.geometry
             spacing = 0.5 if geometry is None else geometry.spacing_wavelengths
-            gain_db = to_db(beampattern(getattr(design, field).ravel(), _ANGLES_DEG, spacing))
+            beams = getattr(design, field).reshape(-1, getattr(design, field).shape[-1])
+            shares = ratio(energy(beams), energy(beams).sum())  # Of several users' beams.
+            gain_db = to_db(shares @ beampattern(beams, _ANGLES_DEG, spacing))
             (entries[name],) = axes.plot(_ANGLES_DEG, gain_db, **style.line(index))
             highest = max(highest, gain_db.max())
         style.angle_axis(axes, shared, user)

@@ -13,10 +13,14 @@ from fdisac.model.design import SCALAR_FIELDS
 from fdisac.model.options import Weights
 from fdisac.model.scenario import Scenario
 
-METRICS = tuple(name for name in SCALAR_FIELDS if name not in ("status", "message"))
+_OF_VARIANTS = ("clutter_db", "mean_residual_si_db")
+
+METRICS = (*(name for name in SCALAR_FIELDS if name not in ("status", "message")), *_OF_VARIANTS)
 """The numbers that a sweep can store for each trial."""
 
-DEFAULT_METRICS = tuple(name for name in METRICS if name not in ("upper_bound", "gap"))
+DEFAULT_METRICS = tuple(
+    name for name in METRICS if name not in ("upper_bound", "gap", *_OF_VARIANTS)
+)
 
 REFERENCES = ("half_duplex_rate", "full_duplex_rate")
 """Rates that depend on the draw alone. They are always stored, as is the status."""
@@ -88,7 +92,7 @@ class Sweep:
         trials: Draws at each point. Default: those of the measured channels, or else 1000.
         seed: Seeds the draws and the methods.
         metrics: The scalar fields of `Design` to store. Default: all but the costly
-            `upper_bound` and `gap`.
+            `upper_bound` and `gap`, and the variants' `clutter_db` and `mean_residual_si_db`.
         min_echo_snr_db: As in `solve`.
         max_residual_si_db: As in `solve`.
         max_iterations: As in `solve`.
