@@ -4,8 +4,10 @@ A state here has noise of power one and budgets of one, so a design is the same 
 """
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
+import attrs
 import numpy as np
 
 import bcdopt
@@ -13,7 +15,10 @@ from bcdopt import State, derived
 from fdisac.model.beams import Beams, History, Status
 from fdisac.model.checks import Array
 from fdisac.model.linalg import energy, scaled, unit
+from fdisac.model.options import Weights
 from fdisac.model.problem import Problem
+
+CHUNK_ENTRIES = 2**21
 
 
 def normalized(problem: Problem, receive_scale: Any = 1.0) -> dict[str, Array]:
@@ -33,6 +38,28 @@ def normalized(problem: Problem, receive_scale: Any = 1.0) -> dict[str, Array]:
         "tx_steering": problem.tx_steering,
         "rx_steering": problem.rx_steering,
     }
+
+
+def weight_entries(weights: Weights) -> dict[str, float]:
+    """The weights, with k = α/ln 2 for rates, so that formulas use natural logarithms."""
+    return {
+        "k_uplink": weights.uplink / math.log(2),
+        "k_downlink": weights.downlink / math.log(2),
+        "alpha_tx": weights.tx_gain,
+        "alpha_rx": weights.rx_gain,
+    }
+
+
+def chunk_size(rx_antennas: int, tx_antennas: int) -> int:
+    """How many trials to work on at a time, so that temporaries do not grow with the batch."""
+    return max(CHUNK_ENTRIES // (rx_antennas + 16) // (tx_antennas + 16), 16)
+
+
+def chunks(problem: Problem) -> list[slice]:
+    """Equal runs of trials, none longer than `chunk_size`."""
+    trials, size = len(problem.h_si), chunk_size(problem.rx_antennas, problem.tx_antennas)
+    size = -(-trials // -(-trials // size))
+    return [slice(first, first + size) for first in range(0, trials, size)]
 
 
 def back(channel: Array, combiner: Array) -> Array:
@@ -93,9 +120,27 @@ def power(value: Any) -> Any:
     return value.real**2 + value.imag**2
 
 
+@derived
+def tx_array_gain(state: State) -> Array:
+    """V_t = ‖b‖²."""
+    return energy(state.tx_steering)
+
+
+@derived
+def rx_array_gain(state: State) -> Array:
+    """V_r = ‖a‖²."""
+    return energy(state.rx_steering)
+
+
+@derived
+def si_energy(state: State) -> Array:
+    """‖H_si‖², the sum over all entries."""
+    return energy(state.h_si.reshape(*state.h_si.shape[:-2], -1))
+
+
 def leak_rounding(state: State) -> Array:
     """ε‖w‖‖H_si‖‖p‖: what rounding can leave of an exact null."""
-    size = energy(state.rx_beam) * energy(state.h_si).sum(axis=-1) * energy(state.tx_beam)
+    size = energy(state.rx_beam) * si_energy(state) * energy(state.tx_beam)
     return np.finfo(float).eps * np.sqrt(size)
 
 
@@ -128,3 +173,25 @@ def beams_from(result: bcdopt.Result, **beams: Array) -> Beams:
         iterations=result.sweeps,
         history=History(result.history.objective),
     )
+
+
+def padded(history: Array, sweeps: int) -> Array:
+    """A history of that many sweeps, with NaN where it ends."""
+    longer = np.full((len(history), sweeps), np.nan)
+    longer[:, : history.shape[1]] = history
+    return longer
+
+
+def joined(parts: Sequence[Beams]) -> Beams:
+    """The beams of consecutive chunks, as one batch."""
+    if len(parts) == 1:
+        return parts[0]
+    histories = [part.history.objective for part in parts if part.history is not None]
+    sweeps = max((history.shape[1] for history in histories), default=0)
+    fields = {
+        name: np.concatenate([getattr(part, name) for part in parts])
+        for name, value in attrs.asdict(parts[0], recurse=False).items()
+        if isinstance(value, np.ndarray)
+    }
+    history = History(np.concatenate([padded(h, sweeps) for h in histories])) if histories else None
+    return Beams(**fields, history=history)

@@ -10,10 +10,11 @@ from fdisac.methods.engine import (
     echo_out,
     leak_in,
     leak_out,
+    rx_array_gain,
     uplink_out,
 )
 from fdisac.methods.paper import references
-from fdisac.methods.paper.objective import downlink_mse, rx_array_gain, uplink_mse
+from fdisac.methods.paper.objective import downlink_mse, uplink_mse
 from fdisac.model.checks import Array
 from fdisac.model.linalg import energy, ratio
 

@@ -85,15 +85,12 @@ class PaperMethod:
         w is off the SI, and ω, u, ρ and the length of w have their MMSE values.
         """
         problem, options = problem.batched(), options or Options()
-        weights, noise_amplitude = options.weights, _noise_amplitude(problem)
+        noise_amplitude = _noise_amplitude(problem)
         tx_beam, rx_beam = self._first_beams(problem, options.seed)
         state = State(
             **engine.normalized(problem, noise_amplitude),
             noise=noise_amplitude**2,
-            k_uplink=weights.uplink / math.log(2),
-            k_downlink=weights.downlink / math.log(2),
-            alpha_tx=weights.tx_gain,
-            alpha_rx=weights.rx_gain,
+            **engine.weight_entries(options.weights),
             tx_beam=tx_beam,
             si_penalty=(self.schedule or self).penalty,
             si_multiplier=0j,

@@ -5,7 +5,16 @@ from typing import Any
 import numpy as np
 
 from bcdopt import Objective, State, derived
-from fdisac.methods.engine import downlink_in, echo, leak, leak_rounding, power, uplink_out
+from fdisac.methods.engine import (
+    downlink_in,
+    echo,
+    leak,
+    leak_rounding,
+    power,
+    rx_array_gain,
+    tx_array_gain,
+    uplink_out,
+)
 from fdisac.model.checks import Array
 from fdisac.model.linalg import energy
 
@@ -30,18 +39,6 @@ def downlink_mse(state: State) -> Array:
     return power(np.vecdot(combiner, downlink_in(state)) - 1) + energy(combiner)
 
 
-@derived
-def tx_array_gain(state: State) -> Array:
-    """V_t = ‖b‖²."""
-    return energy(state.tx_steering)
-
-
-@derived
-def rx_array_gain(state: State) -> Array:
-    """V_r = ‖a‖²."""
-    return energy(state.rx_steering)
-
-
 class PaperObjective(Objective):
     """f_g = Σ k·(ln ρ − ρE + 1) + α₃·pᴴZ_t p + α₄·wᴴZ_r w, with the constraint "si": wᴴH_si p.
 
@@ -62,7 +59,8 @@ class PaperObjective(Objective):
         }
 
     def residuals(self, state: State) -> dict[str, Any]:
-        return {"si": leak(state)}
+        # Under β = 1e-25 the last bit of an exact null would show in f_g, and decide when to stop.
+        return {"si": np.where(np.abs(leak(state)) > 2 * leak_rounding(state), leak(state), 0)}
 
     def residual_rounding(self, state: State) -> dict[str, Any]:
-        return {"si": leak_rounding(state)}
+        return {"si": 2 * leak_rounding(state)}

@@ -1,0 +1,116 @@
+"""From nearly feasible beams to beams that keep the null or cap, and the floor, exactly."""
+
+import numpy as np
+
+from bcdopt import State
+from fdisac.methods.certified.blocks import interference_price
+from fdisac.methods.certified.objective import disturbance
+from fdisac.methods.certified.schedule import stiffnesses
+from fdisac.methods.engine import echo, echo_in, echo_out, leak, leak_in, leak_out, power
+from fdisac.model.checks import Array
+from fdisac.model.linalg import energy, project_off, ratio, unit
+
+_FLOOR_STEPS = 40
+_NULL_STEPS = 3
+
+
+def phase(value: Array) -> Array:
+    """z/|z|, or one where z is zero."""
+    return ratio(value, np.abs(value)) + (value == 0)
+
+
+def with_beams(state: State, rx_beam: Array, tx_beam: Array) -> State:
+    """The state at these beams, with w turned so that the echo is real, and z feasible."""
+    state = state.replace(tx_beam=tx_beam)
+    product = np.vecdot(rx_beam, echo_in(state))
+    state = state.replace(rx_beam=rx_beam * phase(product)[:, None])
+    return state.replace(
+        echo=np.maximum(np.abs(product), state.echo_floor) + 0j, leak=_allowed_leak(state)
+    )
+
+
+def meets_floor(state: State) -> Array:
+    """Whether the true echo reaches the floor, up to rounding."""
+    return np.abs(echo(state)) >= state.echo_floor * (1 - 1e-9)
+
+
+def restored(state: State) -> State:
+    """Nearby beams that keep the null or cap and, if Newton's method finds a way, the floor.
+
+    Turning one beam is enough unless that breaks the floor, or spoils a deep null on the target.
+    """
+    whole = exact = nulled(state)
+    rx_beam, tx_beam = exact.rx_beam.copy(), exact.tx_beam.copy()
+    echoes, leaks = echo(exact).copy(), leak(exact).copy()
+    rows = np.arange(len(rx_beam))
+    for step in range(_FLOOR_STEPS):
+        poor = ~meets_floor(exact)
+        if step < _NULL_STEPS:
+            poor |= power(echo(exact) + leak(exact)) + 1 > disturbance(state) * (1 + 1e-3)
+        if not poor.any():
+            break
+        rows, state = rows[poor], _newton_step(state[poor])
+        exact = nulled(state)
+        rx_beam[rows], tx_beam[rows] = exact.rx_beam, exact.tx_beam
+        echoes[rows], leaks[rows] = echo(exact), leak(exact)
+    turn = phase(echoes).conj()
+    return whole.replace(rx_beam=rx_beam, tx_beam=tx_beam, echo=echoes * turn, leak=leaks * turn)
+
+
+def nulled(state: State, on_tx: Array | bool | None = None) -> State:
+    """Turn one beam, by default the one that has to move less, until the SI is allowed."""
+    if on_tx is None:
+        on_tx = energy(leak_out(state)) * energy(state.tx_beam) >= energy(leak_in(state)) * (
+            1 - 1e-9
+        )
+    on_tx = np.broadcast_to(on_tx, len(state.rx_beam))[:, None]
+    rx_beam = _turned(state.rx_beam, leak_in(state), state.si_cap, must_stay=True)
+    tx_beam = _turned(state.tx_beam, leak_out(state), state.si_cap, must_stay=False)
+    return state.replace(
+        rx_beam=np.where(on_tx, state.rx_beam, rx_beam),
+        tx_beam=np.where(on_tx, tx_beam, state.tx_beam),
+    )
+
+
+def _turned(beam: Array, direction: Array, cap: float, must_stay: bool) -> Array:
+    """The nearest beam of the same length with |directionᴴ·beam| ≤ cap; a shorter if none is."""
+    along = np.vecdot(direction, beam)
+    kept = (
+        direction * ratio(phase(along) * np.minimum(np.abs(along), cap), energy(direction))[:, None]
+    )
+    rest = project_off(beam, direction)
+    room = np.maximum(energy(beam) - energy(kept), 0)
+    scale = np.sqrt(ratio(room, np.where(energy(rest) > 1e-24 * room, energy(rest), 0)))
+    turned = kept + rest * scale[:, None]
+    return unit(turned) if must_stay else turned
+
+
+def _allowed_leak(state: State) -> Array:
+    return leak(state) * np.minimum(1, ratio(state.si_cap, np.abs(leak(state))))
+
+
+def _newton_step(state: State) -> State:
+    """The shortest step of (w, p̄) along both spheres that meets the linearised limits."""
+    w, p = state.rx_beam, state.tx_beam
+
+    def gradient(by_rx: Array, by_tx: Array) -> Array:
+        return np.concatenate([project_off(by_rx, w), project_off(by_tx, p).conj()], axis=-1)
+
+    by_leak = gradient(leak_in(state), leak_out(state))
+    by_echo = gradient(echo_in(state), echo_out(state))
+    excess = leak(state) - state.leak
+    step = by_leak * ratio(-excess.conj(), energy(by_leak))[:, None]
+    reached = echo(state) + np.vecdot(step, by_echo)
+    free = project_off(by_echo, by_leak)
+    # Towards z_e, as far as the interference saved pays for the turn; then up to the floor.
+    price = interference_price(state) * energy(free)
+    wanted = reached + (state.echo - reached) * (price / (price + sum(stiffnesses(state))))
+    deficit = np.maximum(state.echo_floor * (1 + 1e-7) - np.abs(wanted), 0)
+    wanted += deficit * phase(wanted)
+    step += free * ratio(wanted - reached, energy(free)).conj()[:, None]
+    step *= np.minimum(1, ratio(0.3, np.sqrt(energy(step))))[:, None]
+    length = np.minimum(np.sqrt(energy(p)) * (1 + ratio(deficit, np.abs(echo(state)))), 1)
+    return state.replace(
+        rx_beam=unit(w + step[:, : w.shape[-1]]),
+        tx_beam=unit(p + step[:, w.shape[-1] :].conj()) * length[:, None],
+    )

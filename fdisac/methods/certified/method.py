@@ -1,0 +1,139 @@
+"""The certified method: which starts to try for which trial, and which result to keep."""
+
+import math
+
+import attrs
+import numpy as np
+
+import bcdopt
+from bcdopt import State
+from fdisac.methods import engine
+from fdisac.methods.certified import starts
+from fdisac.methods.certified.blocks import Interference, RxBeam, TxBeam
+from fdisac.methods.certified.feasibility import meets_floor, with_beams
+from fdisac.methods.certified.objective import CertifiedObjective
+from fdisac.methods.certified.race import Race
+from fdisac.methods.certified.relaxation import Relaxation
+from fdisac.methods.certified.schedule import MatchedPenalty
+from fdisac.methods.certified.units import data_state
+from fdisac.model.beams import Beams
+from fdisac.model.checks import Array, number
+from fdisac.model.linalg import leading_pair, ratio
+from fdisac.model.options import Options
+from fdisac.model.problem import Problem
+
+TOLERANCE = 1e-5
+MAX_SWEEPS = 300
+_SHARP_BEND = 0.75
+
+ENOUGH = 8e-4
+"""A trial within this share of the relaxation is proven good enough, and gets no more starts."""
+
+
+@attrs.frozen(kw_only=True)
+class CertifiedMethod:
+    """The default method, with its one setting. Pass it to `fdisac.solve` as the method.
+
+    `solve` sets the relative change at which a start stops (`tolerance`, default 1e-5), the
+    limit on sweeps per start (`max_iterations`, default 300) and the seed of random starts.
+
+    Attributes:
+        search_gap: A trial gets a wide search, of some 35 more starts, if its f is more than this
+            share under the bound. Arrays of N < 16 use N/16 of it. Zero searches every trial.
+    """
+
+    search_gap: float = attrs.field(default=0.02, validator=number(at_least=0))
+    name = "certified"
+
+    def __call__(self, problem: Problem, options: Options) -> Beams:
+        parts = [self._design(problem[rows], options) for rows in engine.chunks(problem)]
+        return engine.joined(parts)
+
+    def solver(self, options: Options | None = None) -> bcdopt.Solver:
+        """The engine, set up for the three blocks."""
+        options = options or Options()
+        tolerance = TOLERANCE if options.tolerance is None else options.tolerance
+        return bcdopt.Solver(
+            [RxBeam(), TxBeam(), Interference()],
+            CertifiedObjective(),
+            schedule=MatchedPenalty(tolerance=tolerance),
+            stopping=bcdopt.Stopping(
+                relative_change=tolerance, max_sweeps=options.max_iterations or MAX_SWEEPS
+            ),
+        )
+
+    def state(self, problem: Problem, options: Options | None = None) -> State:
+        """The first start, always a batch. docs/certified.md lists its entries."""
+        data = data_state(problem.batched(), options or Options())
+        relaxation = Relaxation.of(data)
+        first = starts.Basin(
+            relaxation, relaxation.basins()[:, 0], np.arange(len(data.h_si))
+        ).centre()
+        return with_beams(data, first.rx_beam, first.tx_beam)
+
+    def _design(self, problem: Problem, options: Options) -> Beams:
+        data = data_state(problem, options)
+        race, rows = Race(self.solver(options), data), np.arange(len(data.h_si))
+        if options.min_echo_snr_db is not None:
+            loudest = self._loudest(data, options)
+            reachable = meets_floor(data.replace(rx_beam=loudest.rx_beam, tx_beam=loudest.tx_beam))
+            race.fall_back_on(loudest, reachable)
+            rows = rows[reachable]
+        if rows.size:
+            self._search(race, data, rows, options.seed)
+        return race.beams(math.sqrt(problem.downlink_power))
+
+    def _search(self, race: Race, data: State, rows: Array, seed: int) -> None:
+        """Start in the best basin, then wherever the relaxation leaves room for a better f."""
+        relaxation, fallback = Relaxation.of(data), race.best()
+        found = relaxation.basins()
+        basins = [starts.Basin(relaxation, found[:, 0], rows)]
+        race.heat([basins[0].centre()])
+        for other in found[:, 1:].swapaxes(0, 1):
+            promising = rows[other[rows, 0] * (1 - 1e-4) > race.level[rows]]
+            if promising.size:
+                basins.append(starts.Basin(relaxation, other, promising))
+        race.heat([basin.centre() for basin in basins[1:]])
+
+        gap = 1 - ratio(race.level, found[:, 0, 0])
+        limit = self.search_gap * min(*data.h_si.shape[1:], 16) / 16
+        wide = (gap > limit) | ((relaxation.spread_echo | relaxation.si_on_target) & (gap > ENOUGH))
+        contested = wide.copy()
+        for basin in basins[1:]:
+            contested[basin.rows] = True
+        more = []
+        for basin in basins:
+            room, searched = basin.value - race.level[basin.rows], wide[basin.rows]
+            open_ = room > min(ENOUGH, limit) * basin.value
+            if open_.any():
+                more += basin.turned(data, open_, np.where(searched, np.inf, room))
+                bent = (contested | (race.bend > _SHARP_BEND))[basin.rows]
+                more += starts.one_sided(data, basin.centre(open_ & bent))
+        if wide[rows].any():
+            doubtful = rows[wide[rows]]
+            more += basins[0].mixed(wide[rows], seed) + starts.scattered(data, doubtful, seed)
+            if np.any(data.echo_floor > 0):
+                more.append(fallback[doubtful])
+        race.heat(more, careful=contested)
+        cancellable = wide & relaxation.spread_echo
+        if cancellable[rows].any():
+            again = [basin.centre() for basin in basins] + more
+            race.heat([start[cancellable[start.rows]] for start in again], contested, quiet=True)
+        race.final()
+
+    def _loudest(self, data: State, options: Options) -> starts.Start:
+        """The beams with the most echo, searched harder where they miss the floor."""
+        rx_beam, strength, tx_beam = leading_pair(data.h_radar)
+        weights = dict.fromkeys(engine.weight_entries(options.weights), 0.0)
+        reward = ratio(1.0, strength)
+        aimed = data.replace(**weights, echo_reward=reward, echo_floor=-math.inf)
+        race = Race(self.solver(Options(tolerance=1e-8)), aimed)
+        first = starts.Start(np.arange(len(reward)), rx_beam, tx_beam)
+        race.heat([first])
+        short = first[(race.level < data.echo_floor * reward) & (race.level < 1 - 1e-4)]
+        if short.rows.size:
+            race.heat(
+                starts.one_sided(data, short) + starts.scattered(data, short.rows, options.seed)
+            )
+        race.final()
+        return race.best()

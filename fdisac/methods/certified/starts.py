@@ -1,0 +1,137 @@
+"""Where the sweeps begin. No start depends on a trial's place in its batch, or on the units."""
+
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from bcdopt import State
+from fdisac.methods.certified.feasibility import nulled
+from fdisac.methods.certified.relaxation import Frontier, Relaxation
+from fdisac.model.checks import Array
+from fdisac.model.linalg import energy, take, unit
+
+_TURNS = np.exp(2j * np.pi * np.array([0, 1, -1]) / 3)
+_MIXED_STARTS = 16
+_RANDOM_STARTS = 8
+
+
+@attrs.frozen(eq=False)
+class Start:
+    """Unit beams for the trials `rows`."""
+
+    rows: Array
+    rx_beam: Array
+    tx_beam: Array
+
+    @classmethod
+    def joined(cls, starts: Sequence["Start"]) -> "Start":
+        """All of `starts`, in order."""
+        parts = zip(*(attrs.astuple(start, recurse=False) for start in starts), strict=True)
+        return cls(*map(np.concatenate, parts))
+
+    def __getitem__(self, among: Array | slice) -> "Start":
+        return Start(self.rows[among], self.rx_beam[among], self.tx_beam[among])
+
+
+@attrs.frozen(eq=False)
+class _Side:
+    """One array's beams √share·aim + √(1 − share)·aside, and the user's channel G."""
+
+    channel: Array
+    aim: Array
+    aside: Array
+    share: Array
+
+    @classmethod
+    def of(cls, frontier: Frontier, rows: Array, share: Array, root: Array) -> "_Side":
+        return cls(
+            frontier.channel[rows], take(frontier.aim, rows), frontier.aside(rows, root), share
+        )
+
+    def beam(self, among: Array | slice, turn: complex = 1, share: float | None = None) -> Array:
+        part = self.share[among, None] if share is None else share
+        return unit(
+            self.aim[among] * (np.sqrt(part) * turn) + self.aside[among] * np.sqrt(1 - part)
+        )
+
+    def turning_loss(self, among: Array) -> Array:
+        """The nats lost by a third of a turn, or infinity where that hardly moves the beam."""
+        powers = [
+            energy(np.matvec(self.channel[among], self.beam(among, turn))) for turn in _TURNS[:2]
+        ]
+        share = self.share[among]
+        loss = np.log1p(powers[0]) - np.log1p(powers[1])
+        return np.where(share * (1 - share) > 0.005, loss, np.inf)
+
+
+class Basin:
+    """The starts that a local maximum of the relaxation offers to the trials `rows`.
+
+    Methods take `among`, a mask over `rows`.
+
+    Attributes:
+        value: The relaxed objective there.
+    """
+
+    def __init__(self, relaxation: Relaxation, found: Array, rows: Array) -> None:
+        self.rows = rows
+        self.value, t, tx_root, g, rx_root = found[rows].T
+        self._rx = _Side.of(relaxation.rx, rows, g, rx_root)
+        self._tx = _Side.of(relaxation.tx, rows, t, tx_root)
+
+    def centre(self, among: Array | slice = slice(None)) -> Start:
+        """The maximum itself."""
+        return Start(self.rows[among], self._rx.beam(among), self._tx.beam(among))
+
+    def turned(self, data: State, among: Array, budget: Array | None = None) -> list[Start]:
+        """The parts on the target turned by thirds, where that costs less of f than `budget`.
+
+        Such a turn changes the SI a lot, and so leads to another way of cancelling it.
+        """
+        among = np.flatnonzero(among)
+        cheap = np.ones((3, 3, len(among)), bool)
+        if budget is not None:
+            turning = np.array([[False], [True], [True]])
+            rx = np.where(turning, (data.k_uplink + 1e-300) * self._rx.turning_loss(among), 0)
+            tx = np.where(turning, (data.k_downlink + 1e-300) * self._tx.turning_loss(among), 0)
+            cheap = rx[:, None] + tx[None, :] < budget[among]
+        cheap[0, 0] = False
+        return [
+            Start(self.rows[some], self._rx.beam(some, _TURNS[i]), self._tx.beam(some, _TURNS[j]))
+            for i, j in zip(*np.nonzero(cheap.any(axis=-1)), strict=True)
+            for some in [among[cheap[i, j]]]
+        ]
+
+    def mixed(self, among: Array, seed: int) -> list[Start]:
+        """Beams with random shares and phases on the target, the same for every trial."""
+        draws = np.random.default_rng([seed, 0]).uniform(size=(_MIXED_STARTS, 2, 2))
+        turns, shares = np.exp(2j * np.pi * draws[:, 0]), draws[:, 1] ** 2
+        return [
+            Start(
+                self.rows[among],
+                self._rx.beam(among, turn[0], share[0]),
+                self._tx.beam(among, turn[1], share[1]),
+            )
+            for turn, share in zip(turns, shares, strict=True)
+        ]
+
+
+def one_sided(data: State, start: Start) -> list[Start]:
+    """`start` with the whole null put on w, and with it put on p."""
+    if not start.rows.size:
+        return []
+    state = data[start.rows].replace(rx_beam=start.rx_beam, tx_beam=start.tx_beam)
+    sides = (nulled(state, on_tx) for on_tx in (False, True))
+    return [Start(start.rows, side.rx_beam, unit(side.tx_beam)) for side in sides]
+
+
+def scattered(data: State, rows: Array, seed: int) -> list[Start]:
+    """Random beams, the same for every trial."""
+    generator = np.random.default_rng([seed, 1])
+
+    def draw(size: int) -> Array:
+        beam = unit(generator.normal(size=2 * size).view(complex))
+        return np.broadcast_to(beam, (len(rows), size))
+
+    return [Start(rows, *map(draw, data.h_si.shape[1:])) for _ in range(_RANDOM_STARTS)]
