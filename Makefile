@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint benchmarks wheel
+.PHONY: demo test lint api benchmarks wheel
 
 demo: $(VENV)/.installed
 	$(BIN)/fdisac demo --out out/demo
@@ -15,6 +15,9 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+api: $(VENV)/.installed-dev
+	$(BIN)/python docs/build_api.py
 
 benchmarks: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks --out out/benchmarks

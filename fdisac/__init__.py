@@ -1,8 +1,10 @@
 """Beamforming for a full-duplex base station that communicates and senses at once."""
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from fdisac.dispatch import solve
 from fdisac.methods.baselines import NspMethod
-from fdisac.methods.paper import PaperMethod
 from fdisac.model.arrays import Geometry, beampattern, steering_vector
 from fdisac.model.beams import Beams, Status
 from fdisac.model.checks import InputError, InputWarning
@@ -13,10 +15,26 @@ from fdisac.model.options import Options, Weights
 from fdisac.model.problem import Problem
 from fdisac.model.scenario import Scenario
 
+if TYPE_CHECKING:
+    from fdisac.experiments.sweeps import Sweep, load_results, load_sweep, run_sweep
+    from fdisac.experiments.tradeoff import Tradeoff, tradeoff
+    from fdisac.io import load_channels, load_design, load_scenario, read_array, save_design
+    from fdisac.methods.certified import CertifiedMethod
+    from fdisac.methods.paper import PaperMethod
+
 __version__ = "0.1.0"
+
+_ON_FIRST_USE = {
+    "fdisac.experiments.sweeps": ("Sweep", "load_results", "load_sweep", "run_sweep"),
+    "fdisac.experiments.tradeoff": ("Tradeoff", "tradeoff"),
+    "fdisac.io": ("load_channels", "load_design", "load_scenario", "read_array", "save_design"),
+    "fdisac.methods.certified": ("CertifiedMethod",),
+    "fdisac.methods.paper": ("PaperMethod",),
+}
 
 __all__ = [
     "Beams",
+    "CertifiedMethod",
     "Design",
     "Extras",
     "Geometry",
@@ -28,10 +46,32 @@ __all__ = [
     "Problem",
     "Scenario",
     "Status",
+    "Sweep",
+    "Tradeoff",
     "Weights",
     "beampattern",
     "full_duplex_rate",
     "half_duplex_rate",
+    "load_channels",
+    "load_design",
+    "load_results",
+    "load_scenario",
+    "load_sweep",
+    "read_array",
+    "run_sweep",
+    "save_design",
     "solve",
     "steering_vector",
+    "tradeoff",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _ON_FIRST_USE.items():
+        if name in names:
+            return getattr(importlib.import_module(module), name)
+    raise AttributeError(f"module 'fdisac' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,13 +1,12 @@
 """The `fdisac` command: parse, call, print."""
 
-import importlib
-import importlib.util
 import sys
 import warnings
 from collections.abc import Sequence
 
 import typer
 
+from fdisac.cli import demo, inspect, reproduce, solve, sweep
 from fdisac.model.checks import InputError
 
 app = typer.Typer(
@@ -24,9 +23,8 @@ def _root() -> None:
     pass
 
 
-for _name in ("demo", "solve", "sweep", "reproduce", "inspect"):
-    if importlib.util.find_spec(f"fdisac.cli.{_name}"):
-        app.command(_name)(importlib.import_module(f"fdisac.cli.{_name}").command)
+for _module in (demo, solve, sweep, reproduce, inspect):
+    app.command(_module.__name__.rpartition(".")[2])(_module.command)
 
 
 def _say(kind: str, text: object) -> None:

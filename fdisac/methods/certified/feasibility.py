@@ -46,7 +46,7 @@ def restored(state: State) -> State:
     for step in range(_FLOOR_STEPS):
         poor = ~meets_floor(exact)
         if step < _NULL_STEPS:
-            poor |= power(echo(exact) + leak(exact)) + 1 > disturbance(state) * (1 + 1e-3)
+            poor |= power(echo(exact) + leak(exact)) + 1 > disturbance(state) * (1 + 1e-4)
         if not poor.any():
             break
         rows, state = rows[poor], _newton_step(state[poor])

@@ -154,8 +154,9 @@ class Race:
         value = np.where(meets_floor(exact), self._true_value(exact), -np.inf)
         trials, leading = _leaders(rows, value, self.level)
         self.level[trials], self.bend[trials] = value[leading], bend(result.state)[leading]
-        trials, won = _leaders(rows, np.where(ended, value, value * (1 - 1e-4)), self._value)
-        self._value[trials], self.status[trials] = value[won], engine.statuses(result)[won]
+        claim = np.where(ended, value, value * (1 - 2e-4))
+        trials, won = _leaders(rows, claim, self._value)
+        self._value[trials], self.status[trials] = claim[won], engine.statuses(result)[won]
         self._rx_beam[trials], self._tx_beam[trials] = exact.rx_beam[won], exact.tx_beam[won]
         self._sweeps[trials] = result.sweeps[won] + history.shape[1] - result.sweeps.max()
         length = max(history.shape[1], self._history.shape[1])
