@@ -125,11 +125,14 @@ def exhaustive(problem: fdisac.Problem, weights: fdisac.Weights) -> tuple[float,
         steps = np.array(list(itertools.product([0], *[range(levels)] * (antennas - 1))))
         return np.exp(2j * np.pi * steps / levels) / np.sqrt(antennas)
 
-    w, p = map(settings, problem.h_si.shape)
-    noise = 1 + _abs2(w.conj() @ (network.targets[0] + network.si) @ p.T)
-    f = weights.uplink * np.log2(1 + _abs2(w.conj() @ network.up[0]).sum(axis=1)[:, None] / noise)
-    f += weights.downlink * np.log2(1 + _abs2(p @ network.down[0].T).sum(axis=1))
-    f += weights.tx_gain * _abs2(p @ network.b[0].conj())
-    f += weights.rx_gain * _abs2(w @ network.a[0].conj())[:, None]
-    row, column = np.unravel_index(f.argmax(), f.shape)
-    return f.max(), 20 * np.log10(abs(w[row].conj() @ network.si @ p[column]))
+    rx_beams, p = map(settings, problem.h_si.shape)
+    sent = weights.downlink * np.log2(1 + _abs2(p @ network.down[0].T).sum(axis=1))
+    sent += weights.tx_gain * _abs2(p @ network.b[0].conj())
+    returning, best = (network.targets[0] + network.si) @ p.T, (-np.inf, 0.0)
+    for w in rx_beams.conj():
+        f = weights.uplink * np.log2(
+            1 + _abs2(w @ network.up[0]).sum() / (1 + _abs2(w @ returning))
+        )
+        f += sent + weights.rx_gain * _abs2(w @ network.a[0])
+        best = max(best, (f.max(), abs(w @ network.si @ p[f.argmax()])))
+    return best[0], 20 * np.log10(best[1])

@@ -38,7 +38,7 @@ class MultiUserMethod:
             and some with users silent.
     """
 
-    starts: int = attrs.field(default=12, validator=integer(1))
+    starts: int = attrs.field(default=16, validator=integer(1))
     name = "multi-user"
     serves = ("several users", "cross-link interference", "several targets", "clutter")
     robust = False

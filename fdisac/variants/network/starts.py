@@ -62,25 +62,34 @@ def alone(data: State, rx_beam: Array, tx_beam: Array) -> State:
     return _at_beams(data, rx_beams, tx_beam[:, None] * downlinks[:, None], uplinks, _EVERY_LINK)
 
 
+def _towards(beams: Array, steering: Array, share: float) -> Array:
+    """Unit beams with about `share` of their power moved to the targets."""
+    aims = unit(steering)[:, None]
+    phases = np.exp(1j * np.angle(np.vecdot(beams[:, :, None], aims)))
+    return unit(math.sqrt(1 - share) * beams + math.sqrt(share) * unit(np.vecmat(phases, aims)))
+
+
 def scattered(data: State, count: int, seed: int) -> Iterator[State]:
-    """`count` starts that follow `_RECIPES` and then add chance, and some with users silent."""
+    """`count` starts of `_RECIPES` and then at random, and some with users silent."""
     generator = np.random.default_rng(seed)
     rx_users, tx_users = leading_pair(own(data.h_uplink))[0], leading_pair(own(data.h_downlink))[2]
     (uplinks, rx_antennas), (downlinks, tx_antennas) = rx_users.shape[1:], tx_users.shape[1:]
 
-    def towards(beams: Array, steering: Array, share: float, chance: bool) -> Array:
-        aims, users = unit(steering)[:, None], beams.shape[1]
-        phases = np.angle(np.vecdot(aims, beams[:, :, None]))
-        phases += chance * 2 * np.pi * generator.random((users, steering.shape[1]))
-        aimed = unit(np.vecmat(np.exp(-1j * phases), aims))
-        noise = chance * unit(generator.normal(size=(users, 2 * beams.shape[2])).view(complex))
-        return unit(math.sqrt(1 - share) * beams + math.sqrt(share) * aimed + noise / 2)
+    def random(like: Array) -> Array:
+        users, size = like.shape[1:]
+        beams = unit(generator.normal(size=(users, 2 * size)).view(complex))
+        return np.broadcast_to(beams, like.shape)
 
     def start(number: int, sending: Array, receiving: Array) -> State:
         rx_share, tx_share, accepted, first = _RECIPES[number % len(_RECIPES)]
-        rx = towards(rx_users, data.rx_steering, rx_share, number >= len(_RECIPES))
-        tx = towards(tx_users, data.tx_steering, tx_share, number >= len(_RECIPES))
-        state = _at_beams(data, rx, tx * receiving[:, None], sending, accepted)
+        if number < len(_RECIPES):
+            rx = _towards(rx_users, data.rx_steering, rx_share)
+            tx = _towards(tx_users, data.tx_steering, tx_share)
+            state = _at_beams(data, rx, tx * receiving[:, None], sending, accepted)
+        else:
+            state = _at_beams(data, random(rx_users), random(tx_users), sending, ())
+            own_beams = ("uplink_precoder", "downlink_combiner")
+            state = state.replace(**{name: random(state[name]) for name in own_beams})
         if first is None:
             return state
         (name,) = first.variables

@@ -10,7 +10,7 @@ from bcdopt import State
 from fdisac.methods import engine
 from fdisac.methods.certified import CertifiedMethod, Interference
 from fdisac.model.beams import Beams, Status
-from fdisac.model.checks import Array, integer
+from fdisac.model.checks import Array, integer, number
 from fdisac.model.linalg import energy, unit
 from fdisac.model.options import Options
 from fdisac.model.problem import Problem
@@ -27,6 +27,9 @@ from fdisac.variants.phased.blocks import (
 
 TOLERANCE = 1e-5
 MAX_SWEEPS = 300
+_SHORTLISTS = (96, 320)
+"""For the search from each start, and for the last one, from the best."""
+
 _ROUNDING_SWEEPS = 30
 """Shifters of few bits cannot null the SI, so their run never converges. It is frozen by then."""
 
@@ -40,9 +43,12 @@ class PhasedArrayMethod:
 
     Attributes:
         roundings: How many turns of the continuous design are rounded and searched from.
+        si_price: How much of f the search may give up for each dB less SI. At zero, SI counts
+            only through the uplink's rate.
     """
 
     roundings: int = attrs.field(default=4, validator=integer(1))
+    si_price: float = attrs.field(default=0.0, validator=number(at_least=0))
     name = "phased-array"
     serves = ("phase shifters",)
 
@@ -72,7 +78,8 @@ class PhasedArrayMethod:
         state = CertifiedMethod().state(problem, Options(weights=options.weights))
         state = state.replace(rx_beam=unit(digital.rx_beam), tx_beam=unit(digital.tx_beam))
         bits = getattr(problem.extras, "phase_bits", None)
-        return _tied(state.replace(**_penalties(state)), 0 if bits is None else 2**bits)
+        state = state.replace(**_penalties(state), si_price=self.si_price)
+        return _tied(state, 0 if bits is None else 2**bits)
 
     def _design(self, problem: Problem, options: Options) -> Beams:
         solver, start = self.solver(options), self.state(problem, options)
@@ -84,7 +91,8 @@ class PhasedArrayMethod:
             found = [_as_formed(solver.replace(stopping=stopping).solve(start).state)]
             for step in np.arange(self.roundings) / self.roundings:
                 found.append(_rounded(state, levels, np.exp(2j * np.pi * step / levels)))
-            state = _best([search.searched(candidate, levels) for candidate in found])
+            state = _best([search.searched(one, levels, _SHORTLISTS[0]) for one in found])
+            state = search.searched(state, levels, _SHORTLISTS[1])
         tx_beam = math.sqrt(problem.downlink_power) * state.tx_beam
         beams = engine.beams_from(result, tx_beam=tx_beam, rx_beam=state.rx_beam)
         # With b bits, PDD only gives starts, and the search always finishes.

@@ -18,17 +18,16 @@ _SHIFTERS = 16
 """The most shifters of one array that a step considers."""
 
 _MOVES = 500
-_SHORTLIST = 96
-"""Of an array's moves, so many are scored with each of the other's."""
-
-_ROWS = 32
+_LOW_ENOUGH = 1e-10
+_CHUNK_PAIRS = 2**18
 _NEWTON_STEPS = 20
 
 
 def values(state: State, rx_beams: Array, tx_beams: Array, *, with_si: bool = True) -> Array:
     """f of every pair of the given beams, (problems, rx, tx), if echo and SI were in phase.
 
-    That is never above f, and so no choice counts on SI that cancels the echo.
+    That is never above f, and so no choice counts on SI that cancels the echo. The state's
+    `si_price` is charged for each dB of SI.
     """
 
     def amplitudes(channel: Array) -> Array:
@@ -36,14 +35,16 @@ def values(state: State, rx_beams: Array, tx_beams: Array, *, with_si: bool = Tr
             return np.abs(rx_beams.conj() @ channel @ tx_beams.mT)
         return np.abs(rx_beams.conj() @ (channel @ tx_beams.mT))
 
-    noise = amplitudes(state.h_radar)
-    if with_si:
-        noise += amplitudes(state.h_si)
+    leaks = amplitudes(state.h_si) if with_si else 0.0
+    noise = amplitudes(state.h_radar) + leaks
     uplink = energy(rx_beams.conj() @ state.h_uplink)[:, :, None]
     rx = state.alpha_rx * power(np.matvec(rx_beams, state.rx_steering.conj()))
     tx = state.alpha_tx * power(np.matvec(tx_beams, state.tx_steering.conj()))
     tx += state.k_downlink * np.log1p(energy(tx_beams @ state.h_downlink.mT))
-    return state.k_uplink * np.log1p(uplink / (1 + noise**2)) + rx[:, :, None] + tx[:, None]
+    found = state.k_uplink * np.log1p(uplink / (1 + noise**2)) + rx[:, :, None] + tx[:, None]
+    if with_si and state.si_price:
+        found -= state.si_price * 10 * np.log10(leaks**2 + _LOW_ENOUGH)
+    return found
 
 
 @functools.cache
@@ -72,7 +73,7 @@ def _ranks(state: State, side: str, turns: Array) -> Array:
     return np.minimum(ranks[0], 3 * ranks[1])
 
 
-def _shortlist(state: State, side: str, levels: int) -> Array:
+def _shortlist(state: State, side: str, levels: int, length: int) -> Array:
     """The beam itself, then the most promising of the settings near it."""
     beam = state[f"{side}_beam"]
     rows, size = np.arange(len(beam))[:, None], beam.shape[1]
@@ -84,18 +85,22 @@ def _shortlist(state: State, side: str, levels: int) -> Array:
         moving = np.argsort(ranks, axis=1, stable=True)[:, None, :_SHIFTERS]
         turns = np.ones((len(beam), len(moves), size), complex)
         np.put_along_axis(turns, moving, moves[None], axis=2)
-    chosen = np.argsort(_ranks(state, side, turns), axis=1, stable=True)[:, :_SHORTLIST]
+    chosen = np.argsort(_ranks(state, side, turns), axis=1, stable=True)[:, :length]
     return np.concatenate([beam[:, None], beam[:, None] * turns[rows, chosen]], axis=1)
 
 
-def searched(state: State, levels: int) -> State:
-    """Move a few shifters of both arrays at a time, for as long as that raises `values`."""
+def searched(state: State, levels: int, shortlist: int) -> State:
+    """Move a few shifters of both arrays at a time, for as long as that raises `values`.
+
+    Each step scores `shortlist` moves of one array with as many of the other.
+    """
     rx_beam, tx_beam = state.rx_beam.copy(), state.tx_beam.copy()
-    for first in range(0, len(rx_beam), _ROWS):
-        rows = np.arange(first, min(first + _ROWS, len(rx_beam)))
+    size = max(_CHUNK_PAIRS // shortlist**2, 1)
+    for first in range(0, len(rx_beam), size):
+        rows = np.arange(first, min(first + size, len(rx_beam)))
         while rows.size:
             part = state[rows].replace(rx_beam=rx_beam[rows], tx_beam=tx_beam[rows])
-            rx, tx = (_shortlist(part, side, levels) for side in ("rx", "tx"))
+            rx, tx = (_shortlist(part, side, levels, shortlist) for side in ("rx", "tx"))
             choice = first_best(values(part, rx, tx).reshape(len(rows), -1))
             i, j = np.divmod(choice, tx.shape[1])
             rx_beam[rows], tx_beam[rows] = rx[np.arange(len(rows)), i], tx[np.arange(len(rows)), j]
