@@ -1,7 +1,7 @@
 """Named arrays that pass from block to block, and quantities remembered on them."""
 
 import functools
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
 import attrs
@@ -203,9 +203,25 @@ def select(
     return _new(size, entries, memo)
 
 
-def blend(mask: Array, chosen: State, other: State, names: Iterable[str]) -> State:
+def blend(mask: Array, chosen: State, other: State, names: Sequence[str]) -> State:
     """`other`, with the entries `names` taken from `chosen` for the problems in `mask`."""
-    return updated(other, {n: locked(where(mask, chosen[n], other[n])) for n in names})
+    rows = np.flatnonzero(mask)
+
+    def mixed(first: Array, second: Array) -> Array:
+        result = second.astype(np.result_type(first, second))
+        result[rows] = first[rows]
+        return locked(result)
+
+    state = updated(other, {name: mixed(chosen[name], other[name]) for name in names})
+    taken = set(names)
+    for key, (read, value) in other._memo.items():
+        # What both remember need not be computed again, if they differ only in `names`.
+        if key in chosen._memo and key not in state._memo and np.ndim(value):
+            also_read, first = chosen._memo[key]
+            same = (vars(chosen).get(n) is vars(other).get(n) for n in (read | also_read) - taken)
+            if all(same):
+                state._memo[key] = (read | also_read, mixed(first, value))
+    return state
 
 
 def where(mask: Array, chosen: ArrayLike, other: Array) -> Array:

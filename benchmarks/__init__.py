@@ -1,0 +1,1 @@
+"""Speed and convergence, measured against peers. Run `python -m benchmarks`."""

@@ -21,6 +21,8 @@ def from_db(level_db: float) -> float:
 
 def energy(vector: Array) -> Array:
     """‖x‖²."""
+    if vector.dtype == np.complex128 and vector.strides[-1] == 16:
+        vector = vector.view(np.float64)  # Twice as fast, and no imaginary part is computed.
     return np.vecdot(vector, vector).real
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from bcdopt import Block, Logarithm, Quadratic, QuadraticBlock, Square, State, Subproblem
+from bcdopt import Block, Logarithm, Quadratic, QuadraticBlock, Square, State, Subproblem, derived
 from fdisac.methods.certified import references
 from fdisac.methods.certified.objective import disturbance, rx_aim, tx_aim, uplink_snr
 from fdisac.methods.engine import (
@@ -82,6 +82,7 @@ class TxBeam(QuadraticBlock):
         return references.tx_beam(state)
 
 
+@derived
 def interference_price(state: State) -> Array:
     """κ = −∂f/∂n: the slope of the uplink's term, which is convex in n."""
     noise, signal = disturbance(state), uplink_snr(state)

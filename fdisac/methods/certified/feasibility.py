@@ -46,7 +46,8 @@ def restored(state: State) -> State:
     for step in range(_FLOOR_STEPS):
         poor = ~meets_floor(exact)
         if step < _NULL_STEPS:
-            poor |= power(echo(exact) + leak(exact)) + 1 > disturbance(state) * (1 + 1e-4)
+            added = power(echo(exact) + leak(exact)) + 1 - disturbance(state)
+            poor |= interference_price(state) * added > 1e-5 * sum(stiffnesses(state))
         if not poor.any():
             break
         rows, state = rows[poor], _newton_step(state[poor])

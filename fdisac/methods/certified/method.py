@@ -107,7 +107,7 @@ class CertifiedMethod:
             open_ = room > min(ENOUGH, limit) * basin.value
             if open_.any():
                 more += basin.turned(data, open_, np.where(searched, np.inf, room))
-                bent = (contested | (race.bend > _SHARP_BEND))[basin.rows]
+                bent = (contested | ((race.bend > _SHARP_BEND) & (gap > 4 * ENOUGH)))[basin.rows]
                 more += starts.one_sided(data, basin.centre(open_ & bent))
         if wide[rows].any():
             doubtful = rows[wide[rows]]
@@ -130,10 +130,11 @@ class CertifiedMethod:
         race = Race(self.solver(Options(tolerance=1e-8)), aimed)
         first = starts.Start(np.arange(len(reward)), rx_beam, tx_beam)
         race.heat([first])
+        race.final()
         short = first[(race.level < data.echo_floor * reward) & (race.level < 1 - 1e-4)]
         if short.rows.size:
             race.heat(
                 starts.one_sided(data, short) + starts.scattered(data, short.rows, options.seed)
             )
-        race.final()
+            race.final()
         return race.best()

@@ -1,6 +1,6 @@
 """Many starts per trial: a short heat for each, and a final for those that might still win."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import attrs
 import numpy as np
@@ -9,28 +9,52 @@ import bcdopt
 from bcdopt import State
 from fdisac.methods import engine
 from fdisac.methods.certified.feasibility import meets_floor, restored, with_beams
-from fdisac.methods.certified.schedule import bend
+from fdisac.methods.certified.schedule import bend, residual_cost
 from fdisac.methods.certified.starts import Start
 from fdisac.model.beams import Beams, History, Status
 from fdisac.model.checks import Array
 
 HEAT_SWEEPS = 4
 
-HEAT_MARGIN = 3e-4
-"""A start that ends its heat more than this share behind its trial's best is dropped."""
-
 MOMENTUM_SWEEPS = 50
 """After the heat, sweeps are extrapolated up to this one. Plain ones settle what is left."""
 
+MARGIN = 3e-4
+"""A start that is more than this share behind its trial's best is dropped."""
+
 
 @attrs.frozen(eq=False)
-class _Paused:
-    """Starts that have run their heat and not converged."""
+class _Runners:
+    """Starts that have run some sweeps.
 
-    rows: Array
+    Attributes:
+        variables: What their states hold beyond the data.
+        history: Their objective after each sweep.
+        facts: One array each: `rows`, their trials; `promise`, their objective, or ∞ if they may
+            not be dropped; `estimate`, that objective if it is credible; `sweeps`; `status`.
+    """
+
     variables: dict[str, Array]
     history: Array
-    promise: Array
+    facts: dict[str, Array]
+
+    @classmethod
+    def joined(cls, groups: Sequence["_Runners"]) -> "_Runners":
+        if len(groups) == 1:
+            return groups[0]
+        length = max(group.history.shape[1] for group in groups)
+        return cls(
+            {n: np.concatenate([g.variables[n] for g in groups]) for n in groups[0].variables},
+            np.concatenate([engine.padded(group.history, length) for group in groups]),
+            {n: np.concatenate([g.facts[n] for g in groups]) for n in groups[0].facts},
+        )
+
+    def __getitem__(self, among: Array) -> "_Runners":
+        return _Runners(
+            {name: value[among] for name, value in self.variables.items()},
+            self.history[among],
+            {name: value[among] for name, value in self.facts.items()},
+        )
 
 
 class Race:
@@ -40,27 +64,22 @@ class Race:
     share that one run, because a sweep of a few trials costs nearly as much as one of many.
 
     Attributes:
-        level: The best true objective seen, or −∞ while a trial has no feasible beams.
-        bend: `schedule.bend` where that was seen.
-        status: How the start that won each trial ended.
+        level: The best objective that each trial has shown it can reach, or −∞.
+        bend: The largest `schedule.bend` of its heats without `careful`.
     """
 
     def __init__(self, solver: bcdopt.Solver, data: State) -> None:
         trials, rx_antennas, tx_antennas = data.h_si.shape
         self._solver, self._data = solver, data
         self._batch = engine.chunk_size(rx_antennas, tx_antennas)
-        self._paused: list[_Paused] = []
-        self.level, self.bend = np.full(trials, -np.inf), np.zeros(trials)
-        self.status = np.full(trials, Status.FAILED, object)
-        self._value = np.full(trials, -np.inf)
+        self._paused: list[_Runners] = []
+        self._ended: list[_Runners] = []
+        self.level, self._value = np.full(trials, -np.inf), np.full(trials, -np.inf)
+        self._status = np.full(trials, Status.FAILED, object)
         self._rx_beam = np.zeros((trials, rx_antennas), complex)
         self._tx_beam = np.zeros((trials, tx_antennas), complex)
-        self._sweeps = np.zeros(trials, int)
+        self._sweeps, self.bend = np.zeros(trials, int), np.zeros(trials)
         self._history = np.empty((trials, 0))
-
-    def best(self) -> Start:
-        """The winning beams of every trial, which are zero while it has none."""
-        return Start(np.arange(len(self.level)), self._rx_beam.copy(), self._tx_beam.copy())
 
     def fall_back_on(self, beams: Start, feasible: Array) -> None:
         """Give every trial beams to keep if no start does better."""
@@ -68,7 +87,7 @@ class Race:
         self._value = np.where(feasible, self._true_value(state), -np.inf)
         self._rx_beam, self._tx_beam = beams.rx_beam.copy(), beams.tx_beam.copy()
         self.level = self._value.copy()
-        self.status[feasible], self.status[~feasible] = Status.CONVERGED, Status.FLOOR_UNREACHABLE
+        self._status[feasible], self._status[~feasible] = Status.CONVERGED, Status.FLOOR_UNREACHABLE
 
     def heat(
         self, starts: Sequence[Start], careful: Array | None = None, quiet: bool = False
@@ -92,77 +111,97 @@ class Race:
                 state = state.replace(firmness=np.where(spared, 2.5, 1.0))
             if quiet:
                 state = state.replace(echo=np.full(len(rows), max(state.echo_floor, 0) + 0j))
-            self._run(rows, state, np.empty((len(rows), 0)), spared)
+            state = self._run(rows, state, np.empty((len(rows), 0)), spared)
+            if careful is None:
+                np.maximum.at(self.bend, rows, bend(state))
 
     def final(self) -> None:
-        """Run to the end every start that is still in the race."""
+        """Run to the end every start that is still in the race, and choose the winners."""
+        unfinished = []
         while self._paused:
-            paused, self._paused = self._paused, []
-            rows, history, promise = (
-                np.concatenate([getattr(p, n) for p in paused])
-                for n in ("rows", "history", "promise")
-            )
-            variables = {
-                name: np.concatenate([p.variables[name] for p in paused])
-                for name in paused[0].variables
-            }
-            kept = np.flatnonzero(promise >= self.level[rows] * (1 - HEAT_MARGIN))
-            for first in range(0, len(kept), self._batch):
-                part = kept[first : first + self._batch]
-                state = self._select(rows[part]).replace(
-                    **{n: v[part] for n, v in variables.items()}
-                )
-                self._run(rows[part], state, history[part], True)
+            paused, self._paused = _Runners.joined(self._paused), []
+            unfinished.append(paused)
+            for runners, state in self._batches(paused, self._in_the_race(paused)):
+                self._run(runners.facts["rows"], state, runners.history, True)
+        if self._ended:
+            ended, self._ended = _Runners.joined(self._ended), []
+            self._judge(ended, self._in_the_race(ended))
+        for paused in unfinished:  # The ascent is not monotone, so a start can lose what it had.
+            lost = paused.facts["estimate"] * (1 - 3 * MARGIN) > self._value[paused.facts["rows"]]
+            self._judge(paused, lost)
+        self.level = self._value.copy()
+
+    def best(self) -> Start:
+        """The winning beams of every trial, which are zero while it has none."""
+        return Start(np.arange(len(self.level)), self._rx_beam.copy(), self._tx_beam.copy())
 
     def beams(self, tx_amplitude: float) -> Beams:
         """The winners, with p scaled to its budget."""
         return Beams(
             tx_beam=tx_amplitude * self._tx_beam,
             rx_beam=self._rx_beam,
-            status=self.status,
+            status=self._status,
             iterations=self._sweeps,
             history=History(self._history[:, : self._sweeps.max()]),
         )
 
-    def _run(self, rows: Array, state: State, history: Array, spared: Array | bool) -> None:
+    def _in_the_race(self, runners: _Runners) -> Array:
+        return runners.facts["promise"] >= self.level[runners.facts["rows"]] * (1 - MARGIN)
+
+    def _select(self, rows: Array) -> State:
+        everyone = len(rows) == len(self.level) and (rows == np.arange(len(rows))).all()
+        return self._data if everyone else self._data[rows]
+
+    def _batches(self, runners: _Runners, among: Array) -> Iterator[tuple[_Runners, State]]:
+        kept = np.flatnonzero(among)
+        for first in range(0, len(kept), self._batch):
+            whole = len(kept) == len(among) <= self._batch
+            part = runners if whole else runners[kept[first : first + self._batch]]
+            yield part, self._select(part.facts["rows"]).replace(**part.variables)
+
+    def _run(self, rows: Array, state: State, history: Array, spared: Array | bool) -> State:
         """The next leg of starts that have `history` behind them."""
         done, stopping = history.shape[1], self._solver.stopping
-        until = min(n for n in (HEAT_SWEEPS, MOMENTUM_SWEEPS, np.inf) if n > done)
-        until = int(min(until, stopping.max_sweeps))
+        until = min(n for n in (HEAT_SWEEPS, MOMENTUM_SWEEPS, stopping.max_sweeps) if n > done)
         result = self._solver.replace(
             stopping=attrs.evolve(stopping, max_sweeps=until - done),
             extrapolation=bcdopt.Extrapolation() if done == HEAT_SWEEPS else None,
         ).solve(state)
-        history = np.concatenate([history, result.history.objective], axis=1)
-        going = (result.status == bcdopt.Status.MAX_SWEEPS) & (until < stopping.max_sweeps)
-        value = self._judge(rows, result, history, ~going)
-        if going.any():
-            promise = np.where(spared, np.inf, np.maximum(value, result.objective))
-            names = vars(result.state).keys() - vars(self._data).keys()
-            variables = {name: result.state[name][going] for name in names}
-            self._paused.append(_Paused(rows[going], variables, history[going], promise[going]))
-
-    def _select(self, rows: Array) -> State:
-        return self._data if np.array_equal(rows, np.arange(len(self.level))) else self._data[rows]
+        state = result.state
+        cost = residual_cost(state)
+        credible = (cost <= 10 * MARGIN * np.abs(result.objective)) & ~result.failed
+        estimate = np.where(credible, result.objective - cost, -np.inf)
+        np.maximum.at(self.level, rows, estimate)
+        facts = {
+            "rows": rows,
+            "promise": np.where(spared, np.inf, result.objective + cost),
+            "estimate": estimate,
+            "sweeps": done + result.sweeps,
+            "status": engine.statuses(result),
+        }
+        variables = {name: state[name] for name in vars(state) if name not in self._data}
+        runners = _Runners(variables, np.hstack([history, result.history.objective]), facts)
+        going = (facts["sweeps"] == until) & (until < stopping.max_sweeps) & ~result.converged
+        for group, among in ((self._paused, going), (self._ended, ~going)):
+            if among.any():
+                group.append(runners if among.all() else runners[among])
+        return state
 
     def _true_value(self, state: State) -> Array:
         return np.asarray(sum(self._solver.objective.terms(state).values()))
 
-    def _judge(self, rows: Array, result: bcdopt.Result, history: Array, ended: Array) -> Array:
-        """Make the beams feasible and score them. Those not `ended` win only by a margin."""
-        exact = restored(result.state)
-        value = np.where(meets_floor(exact), self._true_value(exact), -np.inf)
-        trials, leading = _leaders(rows, value, self.level)
-        self.level[trials], self.bend[trials] = value[leading], bend(result.state)[leading]
-        claim = np.where(ended, value, value * (1 - 2e-4))
-        trials, won = _leaders(rows, claim, self._value)
-        self._value[trials], self.status[trials] = claim[won], engine.statuses(result)[won]
-        self._rx_beam[trials], self._tx_beam[trials] = exact.rx_beam[won], exact.tx_beam[won]
-        self._sweeps[trials] = result.sweeps[won] + history.shape[1] - result.sweeps.max()
-        length = max(history.shape[1], self._history.shape[1])
-        self._history = engine.padded(self._history, length)
-        self._history[trials] = engine.padded(history[won], length)
-        return value
+    def _judge(self, everyone: _Runners, among: Array) -> None:
+        """Make the beams exactly feasible, score them, and keep each trial's best."""
+        for runners, state in self._batches(everyone, among):
+            exact = restored(state)
+            value = np.where(meets_floor(exact), self._true_value(exact), -np.inf)
+            trials, won = _leaders(runners.facts["rows"], value, self._value)
+            self._value[trials], self._status[trials] = value[won], runners.facts["status"][won]
+            self._rx_beam[trials], self._tx_beam[trials] = exact.rx_beam[won], exact.tx_beam[won]
+            self._sweeps[trials] = runners.facts["sweeps"][won]
+            length = max(runners.history.shape[1], self._history.shape[1])
+            self._history = engine.padded(self._history, length)
+            self._history[trials] = engine.padded(runners.history[won], length)
 
 
 def _leaders(rows: Array, value: Array, record: Array) -> tuple[Array, Array]:

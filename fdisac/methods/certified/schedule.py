@@ -6,13 +6,14 @@ from typing import Any
 import attrs
 import numpy as np
 
-from bcdopt import PenaltySchedule, Progress, State, multiplier_step
+from bcdopt import PenaltySchedule, Progress, State, derived, multiplier_step
 from fdisac.methods.certified.blocks import interference_price
 from fdisac.methods.certified.objective import disturbance, downlink_snr, rx_aim, tx_aim, uplink_snr
 from fdisac.methods.engine import (
     echo,
     echo_in,
     echo_out,
+    leak,
     leak_in,
     leak_out,
     power,
@@ -70,7 +71,7 @@ class MatchedPenalty(PenaltySchedule):
         state, firmness = progress.state, progress.state.firmness
         rx, tx = stiffnesses(state)
         if progress.sweep > 1:
-            swinging = _cost(progress) > 0.05 * firmness * np.minimum(rx, tx)
+            swinging = residual_cost(state) > 0.05 * firmness * np.minimum(rx, tx)
             firmness = np.where(swinging, 1.5 * firmness, firmness)
         if progress.sweep > _PATIENCE:
             firmness = np.where(self.satisfied(progress), firmness, 1.1 * firmness)
@@ -79,12 +80,17 @@ class MatchedPenalty(PenaltySchedule):
         return multiplier_step(progress) | gradual | {"firmness": firmness}
 
     def satisfied(self, progress: Progress) -> Array:
-        return _cost(progress) <= self.tolerance * np.abs(progress.objective) + 1e-20
+        return residual_cost(progress.state) <= self.tolerance * np.abs(progress.objective) + 1e-20
+
+
+@derived
+def _echo_stiffness(state: State) -> Array:
+    return np.abs(state.echo_multiplier * state.echo) / 2
 
 
 def stiffnesses(state: State) -> tuple[Array, Array]:
     """κ_w and κ_p: turning a beam by a small angle θ costs at most about κθ²."""
-    echo_part = np.abs(state.echo_multiplier * state.echo) / 2
+    echo_part = _echo_stiffness(state)
     return state.rx_stiffness + echo_part, state.tx_stiffness + echo_part
 
 
@@ -107,9 +113,11 @@ def _si_compliance(state: State, rx: Array, tx: Array) -> Array:
     return (energy(leak_in(state)) / rx + energy(leak_out(state)) / tx) / 2
 
 
-def _cost(progress: Progress) -> Array:
-    state, residuals = progress.state, progress.residuals
-    return power(residuals["si"]) / state.si_penalty + power(residuals["echo"]) / state.echo_penalty
+@derived
+def residual_cost(state: State) -> Array:
+    """Σ|r|²/β: about how far the objective may still be from that of feasible beams."""
+    si, echoes = leak(state) - state.leak, echo(state) - state.echo
+    return power(si) / state.si_penalty + power(echoes) / state.echo_penalty
 
 
 def _penalties(state: State, firmness: Array) -> dict[str, Array]:

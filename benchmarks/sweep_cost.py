@@ -1,0 +1,96 @@
+"""What one sweep of Algorithm 1 costs, against dense NumPy, CVXPY and the bare products."""
+
+from collections.abc import Callable
+from types import SimpleNamespace
+
+import numpy as np
+
+import bcdopt
+import fdisac
+from benchmarks import dense
+from benchmarks.timing import Row, duration, least_seconds
+
+SWEEPS = 40
+PENALTY = 1e-3
+"""The peers cannot see β = 1e-25, so beams are compared at this one. Ours costs the same at any."""
+
+
+def start(antennas: int, draws: int, penalty: float = 1e-25) -> bcdopt.State:
+    """The first state of Algorithm 1 on the paper's scenario."""
+    problem = fdisac.Scenario(tx_antennas=antennas, rx_antennas=antennas).draw(draws)
+    return fdisac.PaperMethod(penalty=penalty).state(problem)
+
+
+def solver(sweeps: int = SWEEPS, penalty: float = 1e-25) -> bcdopt.Solver:
+    """Algorithm 1 for exactly that many sweeps, with its objective and history."""
+    stopping = bcdopt.Stopping(relative_change=None, max_sweeps=sweeps)
+    return fdisac.PaperMethod(penalty=penalty).solver().replace(stopping=stopping)
+
+
+def dense_beams(state: bcdopt.State, sweeps: int = 1) -> np.ndarray:
+    """p after sweeps of the dense version, on one draw or a stack."""
+    variables = SimpleNamespace(**vars(state))
+    for _ in range(sweeps):
+        dense.sweep(variables, PENALTY)
+    return variables.tx_beam
+
+
+def bare_products(state: bcdopt.State, chunk: int, sweeps: int = SWEEPS) -> Callable[[], None]:
+    """Hp and Hᴴw for H_si and H_r, which no sweep can do without."""
+
+    def run() -> None:
+        for first in range(0, len(state.h_si), chunk):
+            part = state[first : first + chunk]
+            for _ in range(sweeps):
+                for channel in (part.h_si, part.h_radar):
+                    np.matvec(channel, part.tx_beam)
+                    np.matvec(channel.mT, part.rx_beam)
+
+    return run
+
+
+def against_dense(draws: int) -> list[Row]:
+    """Per draw and sweep. The looped peer is timed on a tenth of the draws."""
+    state, moderate = start(16, draws), start(16, draws, PENALTY)
+    singles = [moderate[k] for k in range(max(draws // 10, 1))]
+    exact = solver(3, PENALTY).solve(moderate).state.tx_beam
+    distance = np.median(np.linalg.norm(dense_beams(moderate, 3) - exact, axis=-1))
+    ours, looped, stacked = least_seconds(
+        lambda: solver().solve(state),
+        lambda: [dense_beams(one) for one in singles],
+        lambda: dense_beams(moderate),
+    )
+    ours, looped, stacked = ours / SWEEPS / draws, looped / len(singles), stacked / draws
+    quality = f"p differs by {distance:.0e}"
+    name = "Algorithm 1, per sweep, against dense NumPy"
+    return [
+        Row(name, duration(ours), duration(looped), looped / ours, quality, at_least=200),
+        Row(
+            "The same, the peer on stacked draws", duration(ours), duration(stacked), stacked / ours
+        ),
+    ]
+
+
+def against_cvxpy(draws: int) -> Row:
+    """The same six blocks, each solved through its reference."""
+    state, closed = start(16, draws, PENALTY), solver(2, PENALTY)
+    referenced = closed.replace(blocks=[bcdopt.ByReference(block) for block in closed.blocks])
+    few = state[:3]
+    first, second = referenced.solve(few).objective, closed.solve(few).objective
+    ours, peer = least_seconds(
+        lambda: solver(SWEEPS, PENALTY).solve(state), lambda: referenced.solve(few), repeats=3
+    )
+    ours, peer = ours / SWEEPS / draws, peer / 2 / 3
+    quality = f"f_g differs by {np.abs(first / second - 1).max():.0e}"
+    name = "The same, against the six blocks through CVXPY"
+    return Row(name, duration(ours), duration(peer), peer / ours, quality)
+
+
+def against_products(draws: int) -> Row:
+    """At N = 256. The peer gets whichever chunk size suits the cache best."""
+    state = start(256, draws)
+    peers = [bare_products(state, chunk) for chunk in (1, 16)]
+    ours, *bare = least_seconds(lambda: solver().solve(state), *peers, repeats=3)
+    ours, limit = ours / SWEEPS / draws, min(bare) / SWEEPS / draws
+    name = "A sweep at N = 256, against its bare channel products"
+    return Row(name, duration(ours), duration(limit), ours / limit, at_most=2)

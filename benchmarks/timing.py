@@ -1,0 +1,78 @@
+"""Clocks, and the row of a results table."""
+
+import os
+import platform
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class Row:
+    """One comparison. `ratio` is peer/ours, or ours/peer where the target is a limit on it."""
+
+    measure: str
+    ours: str
+    peer: str
+    ratio: float
+    quality: str = ""
+    at_least: float | None = None
+    at_most: float | None = None
+
+    @property
+    def target(self) -> float | None:
+        return self.at_least or self.at_most
+
+    @property
+    def met(self) -> bool:
+        return (self.at_least or 0) <= self.ratio <= (self.at_most or float("inf"))
+
+
+def least_seconds(*runs: Callable[[], object], repeats: int = 5) -> list[float]:
+    """The least time of each run. They take turns, so that all see the same machine."""
+    least = [float("inf")] * len(runs)
+    for _ in range(repeats):
+        for place, run in enumerate(runs):
+            began = time.perf_counter()
+            run()
+            least[place] = min(least[place], time.perf_counter() - began)
+    return least
+
+
+def duration(seconds: float) -> str:
+    """Three digits, in the unit that suits."""
+    for unit, size in (("µs", 1e-6), ("ms", 1e-3)):
+        if seconds < 999.5 * size:
+            return f"{seconds / size:.3g} {unit}"
+    return f"{seconds:.3g} s"
+
+
+def markdown(rows: Iterable[Row]) -> str:
+    """The rows as a table."""
+    lines = ["| Measure | Ours | Peer | Ratio | Target | Quality |", "|---|--:|--:|--:|---|---|"]
+    for row in rows:
+        target = ""
+        if row.target:
+            verdict = "met" if row.met else "**missed**"
+            target = f"{'≥' if row.at_least else '≤'} {row.target:g}×, {verdict}"
+        ratio = f"{row.ratio:,.0f}×" if row.ratio >= 20 else f"{row.ratio:.2f}×"
+        lines.append(
+            f"| {' | '.join((row.measure, row.ours, row.peer, ratio, target, row.quality))} |"
+        )
+    return "\n".join(lines)
+
+
+def hardware() -> str:
+    """The processor, and the versions that matter."""
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
+    libraries = ", ".join(
+        f"{name} {version(name)}" for name in ("numpy", "scipy", "numba", "cvxpy")
+    )
+    return (
+        f"{names[0] if names else platform.processor()}, {os.cpu_count()} cores, "
+        f"{platform.system()}; Python {platform.python_version()}, {libraries}"
+    )
