@@ -95,7 +95,7 @@ class CertifiedMethod:
                 basins.append(starts.Basin(relaxation, other, promising))
         race.heat([basin.centre() for basin in basins[1:]])
 
-        gap = 1 - ratio(race.level, found[:, 0, 0])
+        gap = 1 - ratio(np.maximum(race.level, 0), found[:, 0, 0])
         limit = self.search_gap * min(*data.h_si.shape[1:], 16) / 16
         wide = (gap > limit) | ((relaxation.spread_echo | relaxation.si_on_target) & (gap > ENOUGH))
         contested = wide.copy()
