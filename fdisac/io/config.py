@@ -51,8 +51,6 @@ def typed_fields(table: Mapping[str, Any], cls: type) -> dict[str, Any]:
     fields = attrs.fields_dict(attrs.resolve_types(cls))
     values = {}
     for key, value in table.items():
-        if fields[key].type == tuple[float, ...] and not isinstance(value, list | tuple):
-            value = [value]
         try:
             values[key] = _converter().structure(value, fields[key].type)
         except InputError as error:

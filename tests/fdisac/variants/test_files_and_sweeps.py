@@ -42,7 +42,7 @@ def test_a_design_with_several_users_saves_and_loads_whole(tmp_path, suffix, tri
 def test_a_scenario_file_describes_every_extra(tmp_path):
     fields = EVERYTHING | {"phase_bits": 3, "si_angle_error_deg": 1}
     lines = [f"{key} = {json.dumps(value)}" for key, value in fields.items()]
-    (tmp_path / "s.toml").write_text("\n".join([*lines, "extra_uplink_ranges_m = 20"]))
+    (tmp_path / "s.toml").write_text("\n".join([*lines, "extra_uplink_ranges_m = [20]"]))
     expected = fdisac.Scenario(**fields, extra_uplink_ranges_m=[20])
     assert load_scenario(tmp_path / "s.toml") == expected
 
