@@ -26,7 +26,10 @@ def completed(problem: Problem, beams: Beams, method: str) -> tuple[dict[str, Ar
             raise InputError(
                 f"method {method!r} returned {field} of shape {beam.shape}, not {shape}"
             )
-        broken: Any = ~np.isfinite(beam).reshape(trials, -1).all(axis=-1)
+        finite = np.isfinite(beam)
+        if finite.all():
+            return by_user(beam, users).copy()
+        broken: Any = ~finite.reshape(trials, -1).all(axis=-1)
         failed[broken] = True
         return np.where(broken[:, None, None], 0, by_user(beam, users))
 
@@ -60,11 +63,11 @@ def completed(problem: Problem, beams: Beams, method: str) -> tuple[dict[str, Ar
 
 def _best_combiners(problem: Problem, p: Array, omega: Array) -> Array:
     """The MMSE combiner of each downlink user, up to its length."""
-    arriving = problem.every("h_downlink") @ p.mT[:, None]
-    own = np.diagonal(arriving, axis1=1, axis2=3).mT
     h_cross = getattr(problem.extras, "h_cross", None)
     if h_cross is None and problem.downlink_users == 1:
-        return own
+        return np.matvec(problem.h_downlink[:, None], p)
+    arriving = problem.every("h_downlink") @ p.mT[:, None]
+    own = np.diagonal(arriving, axis1=1, axis2=3).mT
     others = arriving * (1 - np.eye(problem.downlink_users))[:, None, :]
     if h_cross is not None:
         others = np.concatenate([others, np.matvec(h_cross, omega[:, None]).mT], axis=-1)

@@ -157,7 +157,7 @@ class Problem:
 
     def every(self, name: str) -> Array:
         """The channel or steering vector `name` of all users or targets, with an axis for them."""
-        first = np.expand_dims(getattr(self, name), -1 - _RANKS[name])
+        first = getattr(self, name)[..., None, *[slice(None)] * _RANKS[name]]
         others = getattr(self.extras, name, None)
         return first if others is None else concatenated([first, others], RANKS[name])
 
