@@ -4,7 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fdisac.experiments.report.claims.verdict import Claim, count, decide, listing, mostly, shown
+from fdisac.experiments.report.claims.verdict import (
+    Claim,
+    count,
+    decide,
+    exceeds,
+    listing,
+    mostly,
+    shown,
+)
 from fdisac.experiments.report.evidence import Evidence
 from fdisac.experiments.report.frames import ANGLES_DEG, UPLINK_LEFT_IN
 from fdisac.experiments.report.plan import LABELS, SCENARIO
@@ -64,18 +72,19 @@ def _maps(evidence: Evidence) -> Iterator[Claim]:
         holds=mostly(radar) and mostly(users),
     )
 
-    own, nsp = (
-        [float(frames[name].sel(method_name=method).median()) for name in _ERRORS]
-        for method in ("paper", "nsp")
-    )
-    echoes_db = frames["echo_snr_db"].sel(method_name=["paper", "nsp"]).median("trial")
+    rival = frames.sel(method_name="nsp")
+    own, nsp = (np.array([table[name] for name in _ERRORS]) for table in (ours, rival))
+    weaker = (ours["echo_snr_db"] < rival["echo_snr_db"] - CLOSE_DB).values
     yield decide(
         name="more-accurate-than-nsp",
         statement="Range, velocity and angle are estimated more accurately than with NSP.",
-        criterion="All three median errors are smaller.",
-        measured=f"{listing(own, '.4f')} against {listing(nsp, '.4f')} (m, m/s, °).",
-        holds=np.less(own, nsp).all(),
-        note=f"The median echo SNRs are {listing(echoes_db.values)} dB.",
+        criterion="All three errors are significantly smaller.",
+        measured=f"Mean errors of {listing(own.mean(axis=1), '.4f')} against "
+        f"{listing(nsp.mean(axis=1), '.4f')} (m, m/s, °).",
+        holds=np.isfinite(own).all() and all(map(exceeds, nsp, own)),
+        note=f"The errors follow the echo SNR. Its median is {shown(ours['echo_snr_db'].median())} "
+        f"dB against NSP's {shown(rival['echo_snr_db'].median())}, and in {count(weaker)} draws it "
+        f"is over {CLOSE_DB} dB under NSP's.",
     )
 
 
@@ -107,7 +116,7 @@ def _angles(evidence: Evidence) -> Iterator[Claim]:
         name="output-power-like-radar-only",
         statement="P(θ) is close to radar-only's at the target, but distinct at the uplink user.",
         criterion=f"The median difference is within {CLOSE_DB} dB at the first only.",
-        measured=f"{shown(target, '+.1f')} and {shown(user, '+.1f')} dB.",
+        measured=f"{shown(target, '+z.1f')} and {shown(user, '+z.1f')} dB.",
         holds=abs(target) <= CLOSE_DB < abs(user),
     )
 
@@ -116,7 +125,7 @@ def _angles(evidence: Evidence) -> Iterator[Claim]:
         name="output-power-like-comm-only",
         statement="P(θ) is similar to that of communication-only beams.",
         criterion=f"At the uplink user, the median difference is within {CLOSE_DB} dB.",
-        measured=f"{shown(user, '+.1f')} dB.",
+        measured=f"{shown(user, '+z.1f')} dB.",
         holds=abs(user) <= CLOSE_DB,
         otherwise="w has unit norm, so it cannot have nearly full gain in two distant directions.",
     )
@@ -126,7 +135,7 @@ def _angles(evidence: Evidence) -> Iterator[Claim]:
         name="less-interference-than-nsp",
         statement="P(θ) shows less interference than NSP's around 0°, where the SI is.",
         criterion="Its mean over ±5° is lower, in the median draw.",
-        measured=f"{shown(broadside, '+.1f')} dB.",
+        measured=f"{shown(broadside, '+z.1f')} dB.",
         holds=broadside < 0,
         note="Both null the SI exactly, so this compares sidelobes, not interference.",
     )
