@@ -22,7 +22,7 @@ class Ledger:
 
     def entry(self, state: State, rows: Array, fields: Mapping[str, Array]) -> dict[str, Array]:
         """The outcome of the problems at `rows` of the running batch."""
-        values = {f"state.{name}": state[name][rows] for name in self.changing}
+        values = {f"state.{name}": state[name].take(rows, 0) for name in self.changing}
         return values | {name: field[rows] for name, field in fields.items()}
 
     def close(self, entry: dict[str, Array]) -> None:
@@ -83,7 +83,7 @@ class Compactor:
         holes = np.flatnonzero(rows >= size)
         if self._in_place and not self._copies:
             self._copies = {
-                name: value[rows]
+                name: value.take(rows, 0)
                 for name, value in vars(state).items()
                 if name not in self._changing and np.ndim(value) and value.strides[0]
             }

@@ -20,7 +20,7 @@ from bcdopt.stopping import Stopping
 CHUNK_BYTES = 16 * 2**20
 """A chunk's data stays in the last-level cache from sweep to sweep."""
 
-MIN_CHUNK = 16
+MIN_CHUNK = 4
 """Below this, the interpreter costs more than the cache saves."""
 
 

@@ -195,7 +195,7 @@ def select(
             return value[:size]
         if value.strides[0] == 0:
             return np.broadcast_to(value[0], (size, *value.shape[1:]))
-        return locked(value[rows])
+        return locked(value[rows] if isinstance(rows, slice) else value.take(rows, 0))
 
     known = known or {}
     entries = {n: known[n] if n in known else pick(v) for n, v in state.__dict__.items()}

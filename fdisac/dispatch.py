@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from fdisac.model.beams import Beams, History, Status
-from fdisac.model.checks import InputError, unknown_name
+from fdisac.model.checks import Array, InputError, unknown_name
 from fdisac.model.completion import completed
 from fdisac.model.design import Design
+from fdisac.model.linalg import to_db
+from fdisac.model.metrics import score
 from fdisac.model.options import Options, Weights
 from fdisac.model.problem import Problem
 
@@ -112,7 +114,7 @@ def _design(problem: Problem, options: Options, name: str, beams: Beams) -> Desi
     found, failed = completed(problem, beams, name)
     status = np.empty(trials, object)
     status[:] = Status.CONVERGED if beams.status is None else beams.status
-    status[failed] = Status.FAILED
+    status[failed | _breaks_limits(problem, options, found, status)] = Status.FAILED
     return Design(
         problem=problem,
         options=options,
@@ -123,6 +125,21 @@ def _design(problem: Problem, options: Options, name: str, beams: Beams) -> Desi
         history=beams.history or History(np.empty((trials, 0))),
         bound=_upper_bound,
     )
+
+
+def _breaks_limits(
+    problem: Problem, options: Options, beams: dict[str, Array], status: Array
+) -> Array | bool:
+    """The trials that miss the floor or the cap by over 0.01 dB, on the channels given."""
+    floor_db, cap_db = options.min_echo_snr_db, options.max_residual_si_db
+    if floor_db is None and cap_db is None:
+        return False
+    found, broken = score(problem, **beams), np.zeros(len(status), bool)
+    if floor_db is not None:
+        broken |= (to_db(found.echo_snr) < floor_db - 0.01) & (status != Status.FLOOR_UNREACHABLE)
+    if cap_db is not None:  # Any lower level is the rounding of an exact null.
+        broken |= to_db(found.residual_si) > max(cap_db + 0.01, -100)
+    return broken
 
 
 def _upper_bound(design: Design) -> Any:

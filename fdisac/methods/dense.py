@@ -56,7 +56,9 @@ def sphere_form(
     for key, (row, target) in residuals.items():
         penalty, multiplier = state[f"{key}_penalty"], state[f"{key}_multiplier"]
         if penalty <= STIFF_PENALTY:
-            held[key] = row / (np.linalg.norm(row) or 1.0)
+            # A row of mere rounding is zero: the other beam then nulls the residual by itself.
+            length = np.linalg.norm(row)
+            held[key] = row / length if length**2 > 1e-3 * penalty else 0 * row
             continue
         shifted = target - penalty * (np.conj(multiplier) if conjugate else multiplier)
         squares.append((row / np.sqrt(2 * penalty), shifted / np.sqrt(2 * penalty)))

@@ -28,7 +28,9 @@ def energy(vector: Array) -> Array:
 
 def ratio(numerator: ArrayLike, denominator: ArrayLike) -> Array:
     """A quotient that is zero where the denominator is."""
-    return np.divide(numerator, np.where(np.equal(denominator, 0), np.inf, denominator))
+    if np.count_nonzero(denominator) < np.size(denominator):
+        denominator = np.where(np.equal(denominator, 0), np.inf, denominator)
+    return np.divide(numerator, denominator)
 
 
 def unit(vector: Array) -> Array:
@@ -42,6 +44,7 @@ def unit(vector: Array) -> Array:
 def project_off(vector: Array, direction: Array) -> Array:
     """The part of `vector` that is orthogonal to `direction`."""
     size = energy(direction)
+    size = size * (size > 1e-280)  # Its reciprocal would overflow.
     for _ in range(2):  # The second pass removes what cancellation left in the first.
         vector = vector - direction * ratio(np.vecdot(direction, vector), size)[..., None]
     return vector

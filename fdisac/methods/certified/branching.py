@@ -22,7 +22,7 @@ from fdisac.methods.certified.search import (
 )
 from fdisac.model.checks import Array
 
-TOLERANCE = 2e-5
+TOLERANCE = 1e-4
 """A cell is split until its bound is within this share of the best F seen."""
 
 MARGIN = 1e-9

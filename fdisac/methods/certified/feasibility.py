@@ -47,7 +47,9 @@ def restored(state: State) -> State:
         poor = ~meets_floor(exact)
         if step < _NULL_STEPS:
             added = power(echo(exact) + leak(exact)) + 1 - disturbance(state)
-            poor |= interference_price(state) * added > 1e-5 * sum(stiffnesses(state))
+            price, stiffness = interference_price(state), sum(stiffnesses(state))
+            steep = price * (energy(echo_in(state)) + energy(echo_out(state))) > stiffness
+            poor |= (price * added > 1e-5 * stiffness) & steep
         if not poor.any():
             break
         rows, state = rows[poor], _newton_step(state[poor])
@@ -59,31 +61,32 @@ def restored(state: State) -> State:
 
 
 def nulled(state: State, on_tx: Array | bool | None = None) -> State:
-    """Turn one beam, by default the one that has to move less, until the SI is allowed."""
+    """Turn one beam, by default the one for which that costs less, until the SI is allowed."""
     if on_tx is None:
-        on_tx = energy(leak_out(state)) * energy(state.tx_beam) >= energy(leak_in(state)) * (
-            1 - 1e-9
-        )
-    on_tx = np.broadcast_to(on_tx, len(state.rx_beam))[:, None]
-    rx_beam = _turned(state.rx_beam, leak_in(state), state.si_cap, must_stay=True)
-    tx_beam = _turned(state.tx_beam, leak_out(state), state.si_cap, must_stay=False)
-    return state.replace(
-        rx_beam=np.where(on_tx, state.rx_beam, rx_beam),
-        tx_beam=np.where(on_tx, tx_beam, state.tx_beam),
-    )
+        rx, tx = stiffnesses(state)
+        on_tx = energy(leak_out(state)) * rx >= energy(leak_in(state)) * tx
+    if state.h_si.shape[1] == 1:  # Such a w cannot turn, but p can always shrink.
+        on_tx = True
+    on_tx = np.broadcast_to(on_tx, len(state.rx_beam))
+    rx_beam, tx_beam = state.rx_beam.copy(), state.tx_beam.copy()
+    if on_tx.any():
+        tx_beam[on_tx] = _turned(tx_beam[on_tx], leak_out(state)[on_tx], state.si_cap)
+    if not on_tx.all():
+        rx_beam[~on_tx] = unit(_turned(rx_beam[~on_tx], leak_in(state)[~on_tx], state.si_cap))
+    return state.replace(rx_beam=rx_beam, tx_beam=tx_beam)
 
 
-def _turned(beam: Array, direction: Array, cap: float, must_stay: bool) -> Array:
+def _turned(beam: Array, direction: Array, cap: float) -> Array:
     """The nearest beam of the same length with |directionᴴ·beam| ≤ cap; a shorter if none is."""
-    along = np.vecdot(direction, beam)
-    kept = (
-        direction * ratio(phase(along) * np.minimum(np.abs(along), cap), energy(direction))[:, None]
-    )
+    kept, room = np.zeros(()), energy(beam)
+    if cap:
+        along = np.vecdot(direction, beam)
+        allowed = phase(along) * np.minimum(np.abs(along), cap)
+        kept = direction * ratio(allowed, energy(direction))[:, None]
+        room = np.maximum(room - energy(kept), 0)
     rest = project_off(beam, direction)
-    room = np.maximum(energy(beam) - energy(kept), 0)
-    scale = np.sqrt(ratio(room, np.where(energy(rest) > 1e-24 * room, energy(rest), 0)))
-    turned = kept + rest * scale[:, None]
-    return unit(turned) if must_stay else turned
+    size = energy(rest)
+    return kept + rest * np.sqrt(ratio(room, size * (size > 1e-24 * room)))[:, None]
 
 
 def _allowed_leak(state: State) -> Array:

@@ -19,7 +19,7 @@ from fdisac.methods.certified.units import data_state
 from fdisac.model.beams import Beams
 from fdisac.model.checks import Array, number
 from fdisac.model.linalg import leading_pair, ratio
-from fdisac.model.options import Options
+from fdisac.model.options import Options, Weights
 from fdisac.model.problem import Problem
 
 TOLERANCE = 1e-5
@@ -44,8 +44,11 @@ class CertifiedMethod:
 
     search_gap: float = attrs.field(default=0.02, validator=number(at_least=0))
     name = "certified"
+    serves = ()
 
     def __call__(self, problem: Problem, options: Options) -> Beams:
+        if not any(attrs.astuple(options.weights)):  # Every design is optimal: give a useful one.
+            options = attrs.evolve(options, weights=Weights())
         parts = [self._design(problem[rows], options) for rows in engine.chunks(problem)]
         return engine.joined(parts)
 

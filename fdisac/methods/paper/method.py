@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import attrs
 import numpy as np
@@ -12,7 +13,7 @@ from fdisac.methods import engine
 from fdisac.methods.paper import blocks
 from fdisac.methods.paper.objective import PaperObjective
 from fdisac.model.beams import Beams
-from fdisac.model.checks import Array, InputError, check_array, number
+from fdisac.model.checks import Array, InputError, Validator, check_array, number
 from fdisac.model.linalg import energy, ratio, unit, unit_off
 from fdisac.model.options import Options
 from fdisac.model.problem import Problem
@@ -30,6 +31,19 @@ def _six_blocks() -> tuple[bcdopt.Block, ...]:
         blocks.DownlinkCombiner(),
         blocks.TxBeam(),
     )
+
+
+def _a(kind: type) -> Validator:
+    def validate(_: object, field: Any, value: object) -> None:
+        if not isinstance(value, kind) and value is not field.default:
+            raise InputError(f"{field.name} must be a bcdopt.{kind.__name__}, not {value!r}")
+
+    return validate
+
+
+def _has_beams(_: object, __: object, value: object) -> None:
+    if value is not None and not (hasattr(value, "tx_beam") and hasattr(value, "rx_beam")):
+        raise InputError(f"start must have tx_beam and rx_beam, or be None for random: {value!r}")
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -51,13 +65,18 @@ class PaperMethod:
     """
 
     penalty: float = attrs.field(default=1e-25, validator=number(at_least=1e-100))
-    schedule: bcdopt.PenaltySchedule | None = None
-    order: bcdopt.Order = attrs.field(factory=bcdopt.Cyclic)
-    extrapolation: bcdopt.Extrapolation | None = None
-    start: object = None
+    schedule: bcdopt.PenaltySchedule | None = attrs.field(
+        default=None, validator=_a(bcdopt.PenaltySchedule)
+    )
+    order: bcdopt.Order = attrs.field(factory=bcdopt.Cyclic, validator=_a(bcdopt.Order))
+    extrapolation: bcdopt.Extrapolation | None = attrs.field(
+        default=None, validator=_a(bcdopt.Extrapolation)
+    )
+    start: object = attrs.field(default=None, validator=_has_beams)
     blocks: Sequence[bcdopt.Block] = attrs.field(factory=_six_blocks)
     objective: bcdopt.Objective = attrs.field(factory=PaperObjective)
     name = "paper"
+    serves = ()
 
     def __call__(self, problem: Problem, options: Options) -> Beams:
         options.refuse_limits(self.name)

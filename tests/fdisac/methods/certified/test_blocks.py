@@ -1,0 +1,82 @@
+import attrs
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import bcdopt
+import fdisac
+from bcdopt.testing import CheckFailure, check_block, check_monotone
+from bcdopt.testing import strategies as arrays
+from fdisac.methods import certified
+from fdisac.methods.certified.feasibility import with_beams
+from tests.fdisac.methods.strategies import complex_numbers, problems, weights
+
+METHOD = fdisac.CertifiedMethod()
+BLOCKS = METHOD.solver().blocks
+limits = st.none() | st.integers(-20, 15)
+
+
+@st.composite
+def states(draw, problems=problems(), penalties=arrays.log_uniform(1e-2, 1e2)):  # noqa: B008
+    """Any feasible point, with any multipliers and penalties."""
+    options = fdisac.Options(
+        weights=draw(weights), min_echo_snr_db=draw(limits), max_residual_si_db=draw(limits)
+    )
+    state = METHOD.state(draw(problems), options)
+    w, p = (draw(arrays.unit_vectors(size))[None] for size in state.h_si.shape[1:])
+    return with_beams(state, w, draw(st.sampled_from([1.0, 0.6])) * p).replace(
+        echo_reward=draw(st.sampled_from([0.0, 0.0, 0.7])),
+        si_penalty=np.array([draw(penalties)]),
+        echo_penalty=np.array([draw(penalties)]),
+        si_multiplier=draw(complex_numbers()),
+        echo_multiplier=draw(complex_numbers()),
+    )
+
+
+@pytest.mark.parametrize("block", BLOCKS, ids=lambda block: block.name)
+@given(states())
+def test_closed_form_maximises_a_touching_minorant(block, state):
+    check_block(block, certified.CertifiedObjective(), state, rtol=1e-6)
+
+
+@given(
+    states(
+        problems(antennas=st.integers(1, 24), si_db=(-20, 90), signal_db=(-20, 50)),
+        arrays.log_uniform(1e-3, 1e9),
+    )
+)
+def test_no_block_lowers_the_objective_under_any_penalties(state):
+    check_monotone(METHOD.solver().replace(schedule=bcdopt.AugmentedLagrangian()), state, sweeps=4)
+
+
+@given(problems(antennas=st.integers(2, 16), si_db=(0, 90), signal_db=(0, 50)), weights, limits)
+def test_no_block_lowers_the_objective_in_a_real_run(problem, weights, floor_db):
+    options = fdisac.Options(weights=weights, min_echo_snr_db=floor_db)
+    check_monotone(METHOD.solver(options), METHOD.state(problem, options), sweeps=6)
+
+
+class NoOffset(certified.RxBeam):
+    def quadratic(self, state):
+        cost = super().quadratic(state)
+        return attrs.evolve(cost, logarithm=attrs.evolve(cost.logarithm, offset=0.0))
+
+
+class WrongConjugate(certified.TxBeam):
+    def quadratic(self, state):
+        return super().quadratic(state.replace(si_multiplier=state.si_multiplier.conj()))
+
+
+class NoFloor(certified.Interference):
+    def update(self, state):
+        return super().update(state.replace(echo_floor=-np.inf))
+
+
+@pytest.mark.parametrize("block", [NoOffset(), WrongConjugate(), NoFloor()])
+def test_the_checker_catches_a_slip(block):
+    scenario = fdisac.Scenario(tx_antennas=4, rx_antennas=4, uplink_power_dbm=-35, si_level_db=10)
+    state = METHOD.state(scenario.draw(1), fdisac.Options(min_echo_snr_db=-3))
+    state = state.replace(si_multiplier=np.array([0.3 + 0.5j]), echo_multiplier=np.array([-1 + 0j]))
+    check_block(type(block).__base__(), certified.CertifiedObjective(), state)
+    with pytest.raises(CheckFailure, match=block.name):
+        check_block(block, certified.CertifiedObjective(), state)
