@@ -89,7 +89,7 @@ def main() -> None:
         "Algorithm 1": lambda: [
             *sweep_cost.against_dense(draws),
             sweep_cost.against_cvxpy(draws),
-            sweep_cost.against_products(draws // 10),
+            *sweep_cost.against_products(draws // 10),
         ],
         "certified designs": lambda: design_cost.rows(draws),
         "workers": lambda: workers(10 * draws),

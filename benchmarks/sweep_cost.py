@@ -1,6 +1,7 @@
 """What one sweep of Algorithm 1 costs, against dense NumPy, CVXPY and the bare products."""
 
-from collections.abc import Callable
+import functools
+from collections.abc import Callable, Iterator
 from types import SimpleNamespace
 
 import numpy as np
@@ -86,11 +87,20 @@ def against_cvxpy(draws: int) -> Row:
     return Row(name, duration(ours), duration(peer), peer / ours, quality)
 
 
-def against_products(draws: int) -> Row:
+def against_products(draws: int) -> Iterator[Row]:
     """At N = 256. The peer gets whichever chunk size suits the cache best."""
     state = start(256, draws)
-    peers = [bare_products(state, chunk) for chunk in (1, 16)]
-    ours, *bare = least_seconds(lambda: solver().solve(state), *peers, repeats=3)
-    ours, limit = ours / SWEEPS / draws, min(bare) / SWEEPS / draws
-    name = "A sweep at N = 256, against its bare channel products"
-    return Row(name, duration(ours), duration(limit), ours / limit, at_most=2)
+    scatter = np.random.default_rng(0).normal(size=(256, 256))
+    cases = (
+        ("A sweep at N = 256, against its bare channel products", state, 2),
+        (
+            "The same with an H_r of full rank, which has no short cut",
+            state.replace(h_radar=state.h_radar * (1 + 0.3 * scatter)),
+            None,
+        ),
+    )
+    for name, case, target in cases:
+        peers = [bare_products(case, chunk) for chunk in (1, 16)]
+        ours, *bare = least_seconds(functools.partial(solver().solve, case), *peers, repeats=3)
+        ours, limit = ours / SWEEPS / draws, min(bare) / SWEEPS / draws
+        yield Row(name, duration(ours), duration(limit), ours / limit, at_most=target)

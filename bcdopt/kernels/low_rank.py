@@ -15,7 +15,7 @@ import numpy as np
 
 from bcdopt.kernels.jit import kernel, step
 from bcdopt.kernels.quadratic import BALL, FREE
-from bcdopt.kernels.secular import logarithmic_root, secular_root
+from bcdopt.kernels.secular import TOLERANCE, logarithmic_root, secular_root
 from bcdopt.kernels.subspace import accumulate, complete, diagonalize, extend
 from bcdopt.state import Array
 
@@ -209,7 +209,7 @@ def _solve_bounded(
     if weight > 0 and reach > 0:
         mu, kappa = logarithmic_root(curvature, linear, direction, count, radius, weight, offset)
     else:
-        mu, kappa = secular_root(curvature, power, count, radius), 0.0
+        mu, kappa = secular_root(curvature, power, count, radius, TOLERANCE), 0.0
     length = 0.0
     for i in range(count):
         if curvature[i] + mu > 0:

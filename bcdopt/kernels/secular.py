@@ -5,15 +5,18 @@ import math
 from bcdopt.kernels.jit import step
 from bcdopt.state import Array
 
-_TOLERANCE = 1e-14
+TOLERANCE = 1e-14
 _MAX_STEPS = 200
 
 
 @step
-def secular_root(curvature: Array, power: Array, count: int, radius: float) -> float:
+def secular_root(
+    curvature: Array, power: Array, count: int, radius: float, tolerance: float
+) -> float:
     """The least μ ≥ 0 with Σ power/(curvature + μ)² ≤ radius². No curvature is negative.
 
     1/‖x(μ)‖ is concave and nearly linear, so Newton's method from the left needs no safeguard.
+    It stops when ‖x‖ is within the share `tolerance` of the radius.
     """
     mu = 0.0
     for i in range(count):
@@ -27,7 +30,7 @@ def secular_root(curvature: Array, power: Array, count: int, radius: float) -> f
                 length += share
                 slope += share * inverse
         excess = math.sqrt(length) / radius - 1
-        if not excess > _TOLERANCE:
+        if not excess > tolerance:
             break
         mu += excess * length / slope
     return mu
@@ -76,13 +79,13 @@ def logarithmic_root(
             bend += _dot(x, x) * inverse
             cross += _dot(direction[i], x) * inverse
         excess = math.sqrt(length) / radius - 1
-        if not abs(excess) > 100 * _TOLERANCE or (excess < 0 and mu <= least):
+        if not abs(excess) > 100 * TOLERANCE or (excess < 0 and mu <= least):
             break
         if excess > 0:
             low = mu
         else:
             high = mu
-        if high - low <= _TOLERANCE * high:
+        if high - low <= TOLERANCE * high:
             break
         mu += excess * length / (bend - kappa * cross**2 / root)
         if not max(low, least) < mu < high:

@@ -13,12 +13,13 @@ import numpy as np
 import bcdopt
 from bcdopt import State, derived
 from fdisac.model.beams import Beams, History, Status
-from fdisac.model.checks import Array
-from fdisac.model.linalg import energy, scaled, unit
+from fdisac.model.checks import Array, distinct
+from fdisac.model.linalg import energy, rank_one_factors, scaled, unit
 from fdisac.model.options import Weights
 from fdisac.model.problem import Problem
 
 CHUNK_ENTRIES = 2**21
+_FACTORED_ENTRIES = 64 * 64
 
 
 def normalized(problem: Problem, receive_scale: Any = 1.0) -> dict[str, Array]:
@@ -80,14 +81,43 @@ def leak_out(state: State) -> Array:
 
 
 @derived
+def _radar_factors(state: State) -> Array:
+    """[l, r] with H_r = l·rᴴ to rounding, or NaN where H_r has a higher rank."""
+    *lead, rows, columns = state.h_radar.shape
+    stack = distinct(state.h_radar if lead else state.h_radar[None])
+    left, right = rank_one_factors(stack)
+    factors = np.concatenate([left, right], axis=-1)
+    for k, channel in enumerate(stack):  # One at a time, to stay in the cache.
+        rest = channel - np.outer(left[k], right[k].conj())
+        if not energy(rest.ravel()) <= 1e-28 * energy(left[k]):
+            factors[k] = np.nan
+    return np.broadcast_to(factors if lead else factors[0], (*lead, rows + columns))
+
+
+def _factored_radar(state: State) -> list[Array] | None:
+    """l and r, if H_r has rank one and is large enough for that to save time."""
+    rx_antennas, tx_antennas = state.h_radar.shape[-2:]
+    if (
+        rx_antennas * tx_antennas < _FACTORED_ENTRIES
+        or np.isnan(_radar_factors(state)[..., 0]).any()
+    ):
+        return None
+    return [_radar_factors(state)[..., :rx_antennas], _radar_factors(state)[..., rx_antennas:]]
+
+
+@derived
 def echo_in(state: State) -> Array:
     """H_r p: the echo at the receive antennas."""
+    if factors := _factored_radar(state):
+        return factors[0] * np.vecdot(factors[1], state.tx_beam)[..., None]
     return np.matvec(state.h_radar, state.tx_beam)
 
 
 @derived
 def echo_out(state: State) -> Array:
     """H_rᴴw."""
+    if factors := _factored_radar(state):
+        return factors[1] * np.vecdot(factors[0], state.rx_beam)[..., None]
     return back(state.h_radar, state.rx_beam)
 
 

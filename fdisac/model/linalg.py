@@ -64,14 +64,17 @@ def unit_off(vector: Array, direction: Array) -> Array:
     return unit(rest)
 
 
+def rank_one_factors(stack: Array) -> tuple[Array, Array]:
+    """l and a unit r such that each matrix of rank one is l·rᴴ. Far cheaper than an SVD."""
+    right = unit(stack[np.arange(len(stack)), energy(stack).argmax(axis=-1)].conj())
+    return np.matvec(stack, right), right
+
+
 def leading_pair(matrix: Array) -> tuple[Array, Array, Array]:
     """The leading singular triple (u, σ, v) of each matrix, with u[0] real and not negative."""
     stack = distinct(matrix.reshape(-1, *matrix.shape[-2:]) if matrix.ndim != 3 else matrix)
-    # One power step from the strongest row is exact at rank one, and far cheaper than an SVD.
-    rows = energy(stack)
-    right = unit(stack[np.arange(len(stack)), rows.argmax(axis=-1)].conj())
-    left = np.matvec(stack, right)
-    higher = np.flatnonzero(energy(left) < (1 - 1e-14) * rows.sum(axis=-1))
+    left, right = rank_one_factors(stack)
+    higher = np.flatnonzero(energy(left) < (1 - 1e-14) * energy(stack).sum(axis=-1))
     if higher.size:
         right[higher] = np.linalg.svd(stack[higher], full_matrices=False).Vh[:, 0].conj()
         left[higher] = np.matvec(stack[higher], right[higher])

@@ -28,6 +28,7 @@ TOLERANCE = 1e-4
 MARGIN = 1e-9
 """Added, as a share, for rounding."""
 
+_FINE_DEPTH = 12  # In coarser cells, F is seldom above the best that the search found.
 _MAX_DEPTH = 80
 _MAX_CELLS = 50_000
 
@@ -52,7 +53,7 @@ def branch_and_bound(tx: Array, rx: Array, numbers: Array, known: Array) -> Arra
                 continue
             upper = _cell_bound(tx[k], rx[k], numbers[k], t0, t1, g0, g1, corners)
             t, g = _middle(t0, t1), _middle(g0, g1)
-            if upper > best * (1 + TOLERANCE):
+            if depth >= _FINE_DEPTH and upper > best * (1 + TOLERANCE):
                 best = max(best, relaxed_value(tx[k], rx[k], numbers[k], t, g))
             if not upper > best * (1 + TOLERANCE) or depth >= _MAX_DEPTH or cells > _MAX_CELLS:
                 bound = max(bound, upper) if upper == upper else math.inf

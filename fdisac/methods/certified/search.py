@@ -25,7 +25,7 @@ def tangent(table: Array, share: float) -> tuple[float, float, float]:
     """
     share = min(max(share, _EDGE), 1 - _EDGE)
     count = table.shape[1] - 1
-    root = secular_root(table[0], table[1], count, math.sqrt((1 - share) / share))
+    root = secular_root(table[0], table[1], count, math.sqrt((1 - share) / share), 1e-3)
     at_one = table[1, count]
     for i in range(count):
         if table[1, i] > 0:
