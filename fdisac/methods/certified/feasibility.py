@@ -19,13 +19,19 @@ def phase(value: Array) -> Array:
     return ratio(value, np.abs(value)) + (value == 0)
 
 
-def with_beams(state: State, rx_beam: Array, tx_beam: Array) -> State:
-    """The state at these beams, with w turned so that the echo is real, and z feasible."""
+def with_beams(
+    state: State, rx_beam: Array, tx_beam: Array, loudness: Array | float = np.inf
+) -> State:
+    """The state at these beams, with w turned so that the echo is real.
+
+    z_e and z_s are as near the true products as the floor, the cap and `loudness` allow.
+    """
     state = state.replace(tx_beam=tx_beam)
     product = np.vecdot(rx_beam, echo_in(state))
     state = state.replace(rx_beam=rx_beam * phase(product)[:, None])
     return state.replace(
-        echo=np.maximum(np.abs(product), state.echo_floor) + 0j, leak=_allowed_leak(state)
+        echo=np.maximum(np.minimum(np.abs(product), loudness), state.echo_floor) + 0j,
+        leak=_clipped(leak(state), np.minimum(state.si_cap, loudness)),
     )
 
 
@@ -49,7 +55,7 @@ def restored(state: State) -> State:
             added = power(echo(exact) + leak(exact)) + 1 - disturbance(state)
             price, stiffness = interference_price(state), sum(stiffnesses(state))
             steep = price * (energy(echo_in(state)) + energy(echo_out(state))) > stiffness
-            poor |= (price * added > 1e-5 * stiffness) & steep
+            poor |= (price * added > 1e-5 * stiffness) & (steep | (state.si_cap > 0))
         if not poor.any():
             break
         rows, state = rows[poor], _newton_step(state[poor])
@@ -80,8 +86,7 @@ def _turned(beam: Array, direction: Array, cap: float) -> Array:
     """The nearest beam of the same length with |directionᴴ·beam| ≤ cap; a shorter if none is."""
     kept, room = np.zeros(()), energy(beam)
     if cap:
-        along = np.vecdot(direction, beam)
-        allowed = phase(along) * np.minimum(np.abs(along), cap)
+        allowed = _clipped(np.vecdot(direction, beam), cap)
         kept = direction * ratio(allowed, energy(direction))[:, None]
         room = np.maximum(room - energy(kept), 0)
     rest = project_off(beam, direction)
@@ -89,8 +94,8 @@ def _turned(beam: Array, direction: Array, cap: float) -> Array:
     return kept + rest * np.sqrt(ratio(room, size * (size > 1e-24 * room)))[:, None]
 
 
-def _allowed_leak(state: State) -> Array:
-    return leak(state) * np.minimum(1, ratio(state.si_cap, np.abs(leak(state))))
+def _clipped(value: Array, limit: Array | float) -> Array:
+    return value * np.minimum(1, ratio(limit, np.abs(value)))
 
 
 def _newton_step(state: State) -> State:

@@ -1,4 +1,4 @@
-"""The certified method: which starts to try for which trial, and which result to keep."""
+"""The certified method: its settings, and a floor that may or may not be within reach."""
 
 import math
 
@@ -12,22 +12,19 @@ from fdisac.methods.certified import starts
 from fdisac.methods.certified.blocks import Interference, RxBeam, TxBeam
 from fdisac.methods.certified.feasibility import meets_floor, with_beams
 from fdisac.methods.certified.objective import CertifiedObjective
+from fdisac.methods.certified.plan import Plan
 from fdisac.methods.certified.race import Race
 from fdisac.methods.certified.relaxation import Relaxation
 from fdisac.methods.certified.schedule import MatchedPenalty
 from fdisac.methods.certified.units import data_state
 from fdisac.model.beams import Beams
-from fdisac.model.checks import Array, number
+from fdisac.model.checks import number
 from fdisac.model.linalg import leading_pair, ratio
 from fdisac.model.options import Options, Weights
 from fdisac.model.problem import Problem
 
 TOLERANCE = 1e-5
 MAX_SWEEPS = 300
-_SHARP_BEND = 0.75
-
-ENOUGH = 8e-4
-"""A trial within this share of the relaxation is proven good enough, and gets no more starts."""
 
 
 @attrs.frozen(kw_only=True)
@@ -83,46 +80,8 @@ class CertifiedMethod:
             race.fall_back_on(loudest, reachable)
             rows = rows[reachable]
         if rows.size:
-            self._search(race, data, rows, options.seed)
+            Plan(race, data, self.search_gap, options.seed).run(rows)
         return race.beams(math.sqrt(problem.downlink_power))
-
-    def _search(self, race: Race, data: State, rows: Array, seed: int) -> None:
-        """Start in the best basin, then wherever the relaxation leaves room for a better f."""
-        relaxation, fallback = Relaxation.of(data), race.best()
-        found = relaxation.basins()
-        basins = [starts.Basin(relaxation, found[:, 0], rows)]
-        race.heat([basins[0].centre()])
-        for other in found[:, 1:].swapaxes(0, 1):
-            promising = rows[other[rows, 0] * (1 - 1e-4) > race.level[rows]]
-            if promising.size:
-                basins.append(starts.Basin(relaxation, other, promising))
-        race.heat([basin.centre() for basin in basins[1:]])
-
-        gap = 1 - ratio(np.maximum(race.level, 0), found[:, 0, 0])
-        limit = self.search_gap * min(*data.h_si.shape[1:], 16) / 16
-        wide = (gap > limit) | ((relaxation.spread_echo | relaxation.si_on_target) & (gap > ENOUGH))
-        contested = wide.copy()
-        for basin in basins[1:]:
-            contested[basin.rows] = True
-        more = []
-        for basin in basins:
-            room, searched = basin.value - race.level[basin.rows], wide[basin.rows]
-            open_ = room > min(ENOUGH, limit) * basin.value
-            if open_.any():
-                more += basin.turned(data, open_, np.where(searched, np.inf, room))
-                bent = (contested | ((race.bend > _SHARP_BEND) & (gap > 4 * ENOUGH)))[basin.rows]
-                more += starts.one_sided(data, basin.centre(open_ & bent))
-        if wide[rows].any():
-            doubtful = rows[wide[rows]]
-            more += basins[0].mixed(wide[rows], seed) + starts.scattered(data, doubtful, seed)
-            if np.any(data.echo_floor > 0):
-                more.append(fallback[doubtful])
-        race.heat(more, careful=contested)
-        cancellable = wide & relaxation.spread_echo
-        if cancellable[rows].any():
-            again = [basin.centre() for basin in basins] + more
-            race.heat([start[cancellable[start.rows]] for start in again], contested, quiet=True)
-        race.final()
 
     def _loudest(self, data: State, options: Options) -> starts.Start:
         """The beams with the most echo, searched harder where they miss the floor."""

@@ -56,6 +56,16 @@ class _Runners:
             {name: value[among] for name, value in self.facts.items()},
         )
 
+    def twins(self) -> Array:
+        """The starts that are just behind their trial's leader, with nearly the same beams."""
+        rows, estimate = self.facts["rows"], self.facts["estimate"]
+        order = np.lexsort((-estimate, rows))
+        leader = order[np.searchsorted(rows[order], rows)]
+        rx_beam, tx_beam = self.variables["rx_beam"], self.variables["tx_beam"]
+        overlap = np.abs(np.vecdot(rx_beam, rx_beam[leader]) * np.vecdot(tx_beam, tx_beam[leader]))
+        close = estimate > estimate[leader] * (1 - 3 * MARGIN)
+        return close & (overlap > 0.99) & (leader != np.arange(len(rows)))
+
 
 class Race:
     """Runs starts through a solver, and keeps the best feasible result of each trial.
@@ -89,16 +99,13 @@ class Race:
         self.level = self._value.copy()
         self._status[feasible], self._status[~feasible] = Status.CONVERGED, Status.FLOOR_UNREACHABLE
 
-    def heat(
-        self, starts: Sequence[Start], careful: Array | None = None, quiet: bool = False
-    ) -> None:
+    def heat(self, starts: Sequence[Start], careful: Array | None = None) -> None:
         """Run `starts` for a few sweeps.
 
         Args:
             starts: Where to begin.
             careful: If given, only these trials are sure to keep their starts for the final.
                 They also get firmer penalties, which are slower and swing less.
-            quiet: Begin with the least z_e allowed, so that the beams try to cancel the echo.
         """
         if not starts:
             return
@@ -106,11 +113,9 @@ class Race:
         for first in range(0, len(every.rows), self._batch):
             start = every[first : first + self._batch]
             rows, spared = start.rows, True if careful is None else careful[start.rows]
-            state = with_beams(self._select(rows), start.rx_beam, start.tx_beam)
+            state = with_beams(self._select(rows), start.rx_beam, start.tx_beam, start.loudness)
             if careful is not None:
                 state = state.replace(firmness=np.where(spared, 2.5, 1.0))
-            if quiet:
-                state = state.replace(echo=np.full(len(rows), max(state.echo_floor, 0) + 0j))
             state = self._run(rows, state, np.empty((len(rows), 0)), spared)
             if careful is None:
                 np.maximum.at(self.bend, rows, bend(state))
@@ -121,7 +126,9 @@ class Race:
         while self._paused:
             paused, self._paused = _Runners.joined(self._paused), []
             unfinished.append(paused)
-            for runners, state in self._batches(paused, self._in_the_race(paused)):
+            for runners, state in self._batches(
+                paused, self._in_the_race(paused) & ~paused.twins()
+            ):
                 self._run(runners.facts["rows"], state, runners.history, True)
         if self._ended:
             ended, self._ended = _Runners.joined(self._ended), []

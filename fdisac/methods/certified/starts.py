@@ -8,6 +8,7 @@ import numpy as np
 from bcdopt import State
 from fdisac.methods.certified.feasibility import nulled
 from fdisac.methods.certified.relaxation import Frontier, Relaxation
+from fdisac.methods.engine import echo
 from fdisac.model.checks import Array
 from fdisac.model.linalg import energy, take, unit
 
@@ -18,11 +19,24 @@ _RANDOM_STARTS = 8
 
 @attrs.frozen(eq=False)
 class Start:
-    """Unit beams for the trials `rows`."""
+    """Unit beams for the trials `rows`.
+
+    Attributes:
+        loudness: The most |z_e| and |z_s| to begin with. The beams are pulled towards those.
+    """
 
     rows: Array
     rx_beam: Array
     tx_beam: Array
+    loudness: Array = attrs.field()
+
+    @loudness.default
+    def _no_limit(self) -> Array:
+        return np.full(len(self.rows), np.inf)
+
+    def quiet(self) -> "Start":
+        """The same beams, set to cancel the echo and the SI."""
+        return attrs.evolve(self, loudness=np.zeros(len(self.rows)))
 
     @classmethod
     def joined(cls, starts: Sequence["Start"]) -> "Start":
@@ -31,7 +45,7 @@ class Start:
         return cls(*map(np.concatenate, parts))
 
     def __getitem__(self, among: Array | slice) -> "Start":
-        return Start(self.rows[among], self.rx_beam[among], self.tx_beam[among])
+        return Start(*(part[among] for part in attrs.astuple(self, recurse=False)))
 
 
 @attrs.frozen(eq=False)
@@ -123,7 +137,8 @@ def one_sided(data: State, start: Start) -> list[Start]:
         return []
     state = data[start.rows].replace(rx_beam=start.rx_beam, tx_beam=start.tx_beam)
     sides = (nulled(state, on_tx) for on_tx in (False, True))
-    return [Start(start.rows, side.rx_beam, unit(side.tx_beam)) for side in sides]
+    loudness = np.abs(echo(state))  # A null on the target is not to be lost in the turn.
+    return [Start(start.rows, side.rx_beam, unit(side.tx_beam), loudness) for side in sides]
 
 
 def scattered(data: State, rows: Array, seed: int) -> list[Start]:

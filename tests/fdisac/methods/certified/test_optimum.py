@@ -1,40 +1,18 @@
 """The certified method against SciPy, which shares none of its algebra."""
 
-import math
-
-import attrs
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.optimize import minimize
 
 import fdisac
+from benchmarks import quality
 from benchmarks.peers import Instance, bfgs, lbfgsb, slsqp
-
-PRESETS = ("paper", "strong-echo")
-CASES = {
-    "as it is": {},
-    "Rayleigh": {"rician_factor": 0},
-    "line of sight": {"rician_factor": math.inf},
-    "2 antennas": {"tx_antennas": 2, "rx_antennas": 2},
-    "4 antennas": {"tx_antennas": 4, "rx_antennas": 4},
-    "2 by 12": {"tx_antennas": 2, "rx_antennas": 12},
-    "12 by 3": {"tx_antennas": 12, "rx_antennas": 3},
-    "target at the uplink user": {"target_angle_deg": -50},
-    "target at the downlink user": {"target_angle_deg": -30},
-    "target at the SI": {"target_angle_deg": 0},
-}
+from benchmarks.quality import PRESETS, PRIORITIES, most_echo_db
 
 
 def draw(preset, trials, antennas=16, **fields):
     fields = {"tx_antennas": antennas, "rx_antennas": antennas} | fields
     return fdisac.Scenario.preset(preset).replace(**fields).draw(trials, seed=3)
-
-
-def with_scatter(problem):
-    """The same with an H_r of full rank."""
-    noise = np.random.default_rng(0).normal(size=(*problem.h_radar.shape, 2)) @ [1, 1j]
-    return attrs.evolve(problem, h_radar=problem.h_radar + 0.3 * abs(problem.h_radar) * noise)
 
 
 def assert_optimal(problem, priorities, peer):
@@ -50,16 +28,10 @@ def assert_optimal(problem, priorities, peer):
 
 
 @pytest.mark.parametrize("preset", PRESETS)
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", [case for case in quality.CASES if case != "64 antennas"])
 def test_reaches_multi_start_bfgs(preset, case):
-    problem = draw(preset, 4, 16 if case == "as it is" else 8, **CASES[case])
-    assert_optimal(problem, (0.01, 1, 10, 1000), lambda instance: bfgs(instance, starts=4))
-
-
-@pytest.mark.parametrize("preset", PRESETS)
-def test_a_full_rank_radar_channel(preset):
-    problem = with_scatter(draw(preset, 4, 6))
-    assert_optimal(problem, (0.01, 1, 10, 1000), lambda instance: bfgs(instance, starts=4))
+    problem = quality.draw(preset, case, 4, seed=3, antennas=16 if case == "as it is" else 8)
+    assert_optimal(problem, PRIORITIES, lambda instance: bfgs(instance, starts=4))
 
 
 @pytest.mark.parametrize("preset", PRESETS)
@@ -77,20 +49,6 @@ def test_the_measured_bowtie_array(sample_data):
     design = fdisac.solve(fdisac.load_channels(sample_data / "bowtie_channels.mat"))
     assert design.objective >= 35.85
     assert design.residual_si_db < 0
-
-
-def most_echo_db(problem):
-    """By duality: the least ‖H_r − λH_si‖₂ over complex λ."""
-    instance = Instance.of(problem, fdisac.Weights())
-    radar, si = (h / np.linalg.norm(h, 2) for h in (instance.radar, instance.si))
-    settings = {"xatol": 1e-7, "fatol": 1e-10, "initial_simplex": [[0, 0], [0.3, 0], [0, 0.3]]}
-    least = minimize(
-        lambda x: np.linalg.norm(radar - complex(*x) * si, 2),
-        [0, 0],
-        method="Nelder-Mead",
-        options=settings,
-    )
-    return 20 * np.log10(least.fun * np.linalg.norm(instance.radar, 2))
 
 
 @pytest.mark.parametrize("preset", PRESETS)
@@ -121,6 +79,28 @@ def test_a_cap_replaces_the_null(floor_db, cap_db):
     assert -100 < design.residual_si_db <= cap_db + 1e-6
     assert null.objective < design.objective <= design.upper_bound
     assert design.objective >= 0.995 * slsqp(Instance.of(problem, weights), floor_db, cap_db, 3)
+
+
+@pytest.mark.parametrize("priority", [0.01, 10])
+def test_a_higher_cap_never_costs_and_can_cancel_the_echo(priority):
+    problem, weights = draw("paper", 6), fdisac.Weights.priority(priority)
+    caps = (None, 0, 10, 30)
+    designs = [fdisac.solve(problem, weights=weights, max_residual_si_db=cap) for cap in caps]
+    values = np.array([design.objective for design in designs])
+    assert (values[1:] >= 0.999 * values[:-1]).all()
+    assert all((design.status == "converged").all() for design in designs)
+    assert priority < 1 or np.median(designs[2].gap) < 0.002
+
+
+@pytest.mark.parametrize(
+    ("fields", "priority", "trial"),
+    [({}, 1, 237), ({"target_angle_deg": -50}, 3, 21), ({"target_angle_deg": 0}, 3, 7)],
+)
+def test_draws_whose_first_start_ends_at_a_lesser_maximum(fields, priority, trial):
+    problem = fdisac.Scenario.preset("strong-echo").replace(**fields).draw(seed=2, first=trial)
+    weights = fdisac.Weights.priority(priority)
+    searched = fdisac.solve(problem, fdisac.CertifiedMethod(search_gap=0), weights)
+    assert fdisac.solve(problem, weights=weights).objective >= 0.9997 * searched.objective
 
 
 @pytest.mark.parametrize("fields", [{}, {"target_angle_deg": 0}, {"rician_factor": 0}])

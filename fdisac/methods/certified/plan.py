@@ -1,0 +1,86 @@
+"""Which starts each trial gets: only those that the relaxation leaves room for."""
+
+import numpy as np
+
+from bcdopt import State
+from fdisac.methods.certified import starts
+from fdisac.methods.certified.race import MARGIN, Race
+from fdisac.methods.certified.relaxation import Relaxation
+from fdisac.model.checks import Array
+from fdisac.model.linalg import ratio
+
+ENOUGH = 8e-4
+"""A trial within this share of a basin's relaxed value needs no more starts there."""
+
+_SHARP_BEND = 0.75
+
+
+class Plan:
+    """Enters starts in a race."""
+
+    def __init__(self, race: Race, data: State, search_gap: float, seed: int) -> None:
+        self._race, self._data, self._seed = race, data, seed
+        self._search_gap = search_gap * min(*data.h_si.shape[1:], 16) / 16
+        self._relaxation = Relaxation.of(data)
+        self._found, self._loudest = self._relaxation.basins(), race.best()
+        # There the echo can be cancelled, by the rest of H_r or by the SI that a cap allows.
+        self._cancellable = self._relaxation.spread_echo | (data.si_cap > 0)
+
+    def run(self, rows: Array) -> None:
+        """Find the winners of trials `rows`."""
+        race = self._race
+        first = starts.Basin(self._relaxation, self._found[:, 0], rows)
+        race.heat([first.centre()])
+        others = self._other_basins(rows)
+        race.heat([basin.centre() for basin in others])
+        gap = self._gap()
+        misleading = self._cancellable | self._relaxation.si_on_target
+        self._widen([first, *others], (gap > self._search_gap) | (misleading & (gap > ENOUGH)))
+        expected = race.level.copy()
+        race.final()
+        # A heat can promise more than its start delivers. Then too few others were tried.
+        fallen = (race.level < expected * (1 - MARGIN)) & (self._gap() > ENOUGH)
+        if fallen.any():
+            rows = np.flatnonzero(fallen)
+            basins = [starts.Basin(self._relaxation, self._found[:, 0], rows)]
+            others = self._other_basins(rows)
+            self._widen(basins + others, fallen, [basin.centre() for basin in others])
+            race.final()
+
+    def _gap(self) -> Array:
+        return 1 - ratio(np.maximum(self._race.level, 0), self._found[:, 0, 0])
+
+    def _other_basins(self, rows: Array) -> list[starts.Basin]:
+        basins = []
+        for other in self._found[:, 1:].swapaxes(0, 1):
+            promising = rows[other[rows, 0] * (1 - 1e-4) > self._race.level[rows]]
+            if promising.size:
+                basins.append(starts.Basin(self._relaxation, other, promising))
+        return basins
+
+    def _widen(
+        self, basins: list[starts.Basin], wide: Array, also: list[starts.Start] | None = None
+    ) -> None:
+        """Heat the starts around `basins`: every kind for `wide` trials, else the likely ones."""
+        race, data, rows = self._race, self._data, basins[0].rows
+        contested, more = wide.copy(), list(also or ())
+        for basin in basins[1:]:
+            contested[basin.rows] = True
+        bent = contested | ((race.bend > _SHARP_BEND) & (self._gap() > 4 * ENOUGH))
+        for basin in basins:
+            room = basin.value - race.level[basin.rows]
+            open_ = room > min(ENOUGH, self._search_gap) * basin.value
+            if open_.any():
+                more += basin.turned(data, open_, np.where(wide[basin.rows], np.inf, room))
+                more += starts.one_sided(data, basin.centre(open_ & bent[basin.rows]))
+        doubtful = rows[wide[rows]]
+        if doubtful.size:
+            more += basins[0].mixed(wide[rows], self._seed)
+            more += starts.scattered(data, doubtful, self._seed)
+            if data.echo_floor > 0:
+                more.append(self._loudest[doubtful])
+            again = wide & self._cancellable
+            if again.any():
+                every = starts.Start.joined([basin.centre() for basin in basins] + more)
+                more.append(every[again[every.rows]].quiet())
+        race.heat(more, careful=contested)
