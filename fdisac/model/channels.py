@@ -17,7 +17,7 @@ def path_gain(range_m: float, wavelength_m: float, exponent: float, reference_m:
 
 
 def echo_gain(range_m: float, wavelength_m: float, cross_section_m2: float) -> float:
-    """Round-trip power gain η_r² of the radar equation."""
+    """Round-trip power gain η_r of the radar equation."""
     return wavelength_m**2 * cross_section_m2 / ((4 * math.pi) ** 3 * range_m**4)
 
 
