@@ -4,9 +4,6 @@ The optimum lies in the span of the cost's vectors, plus one more direction in t
 Gram–Schmidt takes the squares heaviest first, so a huge penalty lands in one entry of a small
 matrix and touches no other: it is eliminated exactly. That matrix is diagonalised, and what is
 left is a scalar equation.
-
-Numba renews its cache only when this file changes. After editing `secular` or `subspace` alone,
-delete the *.nbi files in __pycache__.
 """
 
 import math

@@ -5,18 +5,16 @@ from typing import Annotated
 
 import typer
 
+from fdisac.cli.options import Scheduler, Workers
+
 
 def command(
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="The folder for report.html and the figures.")
     ],
     trials: Annotated[int, typer.Option(metavar="N", help="Draws at each point.")] = 1000,
-    workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Local processes. Default: the usable cores.")
-    ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")
-    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Redraw the paper's figures and check each of its claims.
 

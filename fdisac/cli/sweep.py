@@ -5,18 +5,16 @@ from typing import Annotated
 
 import typer
 
+from fdisac.cli.options import Scheduler, Workers
+
 
 def command(
     sweep_file: Annotated[Path, typer.Argument(metavar="SWEEP.toml", help="What to run.")],
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="The folder for results.nc and summary.csv.")
     ],
-    workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Local processes. Default: the usable cores.")
-    ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")
-    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Run scenario fields × weights × methods × trials.
 

@@ -24,7 +24,7 @@ class Plan:
         self._relaxation = Relaxation.of(data)
         self._found, self._loudest = self._relaxation.basins(), race.best()
         # There the echo can be cancelled, by the rest of H_r or by the SI that a cap allows.
-        self._cancellable = self._relaxation.spread_echo | (data.si_cap > 0)
+        self._cancellable = self._relaxation.spread_echo | (data.si_cap > 1)
 
     def run(self, rows: Array) -> None:
         """Find the winners of trials `rows`."""
