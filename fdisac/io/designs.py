@@ -235,5 +235,5 @@ def _read_mat(path: Path) -> dict[str, Any]:
     from scipy.io import loadmat
 
     check_mat(path)
-    stored = loadmat(path, appendmat=False, squeeze_me=True)
+    stored = loadmat(path, appendmat=False, squeeze_me=True, spmatrix=False)
     return {name: value for name, value in stored.items() if not name.startswith("__")}

@@ -181,7 +181,7 @@ def test_agrees_with_scipy_on_files_from_many_matlab_releases():
         pytest.skip("this SciPy has no test data")
     compared = 0
     for path in files:
-        for name, value in scipy.io.loadmat(path).items():
+        for name, value in scipy.io.loadmat(path, spmatrix=False).items():
             for variable, expected in scipy_leaves(value, name) if name[0] != "_" else ():
                 result = read_array(path, variable)
                 assert_array_equal(result, expected.astype(complex), variable, strict=True)

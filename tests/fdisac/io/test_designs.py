@@ -5,6 +5,7 @@ import attrs
 import numpy as np
 import pytest
 import scipy.io
+import scipy.sparse
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fdisac
@@ -142,3 +143,11 @@ def test_newer_and_foreign_files_are_refused(tmp_path):
     np.savez(tmp_path / "d.npz", H=np.eye(2))
     with pytest.raises(InputError, match="not a design"):
         load_design(tmp_path / "d.npz")
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_sparse_variable_draws_no_warning_from_scipy(tmp_path):
+    scipy.io.savemat(tmp_path / "h.mat", {"H": scipy.sparse.csc_array(np.eye(2))})
+    assert_array_equal(read_array(tmp_path / "h.mat"), np.eye(2))
+    with pytest.raises(InputError, match="not a design that fdisac saved"):
+        load_design(tmp_path / "h.mat")
