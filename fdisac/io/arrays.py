@@ -9,7 +9,7 @@ from fdisac.io.doubts import looks_like_decibels
 from fdisac.io.formats import open_file
 from fdisac.io.limits import show_shape
 from fdisac.io.reading import PathLike, doubt
-from fdisac.io.tree import Grid, Group, Numbers, Other, find, walk
+from fdisac.io.tree import Group, Numbers, Other, find, stack_name, walk
 from fdisac.model.checks import Array, InputError
 
 
@@ -64,9 +64,10 @@ def choose(root: Group, variable: str | None) -> tuple[str, Numbers]:
     if not arrays:
         others = f", only {listing(leaves)}" if leaves else ""
         raise InputError(f"{name or 'it'} holds no numeric array{others}")
-    stack = f"; {name}{':'.join(node.brackets)} stacks them" if isinstance(node, Grid) else ""
+    stack = stack_name(root, next(iter(arrays)), leaves)
+    hint = f"; {stack} stacks them along a first axis" if stack else ""
     raise InputError(
-        f"{name or 'it'} holds several arrays; name one as the variable: {listing(arrays)}{stack}"
+        f"{name or 'it'} holds several arrays; name one as the variable: {listing(arrays)}{hint}"
     )
 
 

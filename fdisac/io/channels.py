@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import attrs
@@ -14,7 +14,7 @@ from fdisac.io.limits import show_shape
 from fdisac.io.measured import Measured, Remedies, with_channels
 from fdisac.io.reading import PathLike, doubt, naming
 from fdisac.io.sources import as_channel
-from fdisac.io.tree import Numbers, Other, walk
+from fdisac.io.tree import Group, Numbers, Other, stack_name, walk
 from fdisac.model.checks import Array, InputError
 from fdisac.model.problem import Problem
 from fdisac.model.scenario import Scenario
@@ -54,7 +54,7 @@ def load_channels(path: PathLike, scenario: Scenario | None = None, *, seed: int
         leaves = dict(walk(contents.root))
         channels = {
             name: Measured(_read(label, leaves[label]), label, from_matlab=contents.from_matlab)
-            for name, label in _one_each(leaves).items()
+            for name, label in _one_each(contents.root, leaves).items()
         }
     powers = [
         key
@@ -84,12 +84,19 @@ def channel_named(variable: str) -> str | None:
     return _SPELLINGS.get(_bare(variable))
 
 
+def candidates(name: str, variables: Collection[str]) -> list[str]:
+    """The variables that are named after a channel; failing that, the cells of one that is."""
+    return [key for key in variables if channel_named(key) == name] or [
+        key for key in variables if channel_named(re.sub(r"(\{[\d,]+\})+$", "", key)) == name
+    ]
+
+
 def _bare(variable: str) -> str:
     return re.split(r"[./]", variable)[-1].replace("_", "").lower()
 
 
-def _one_each(leaves: Mapping[str, Numbers | Other]) -> dict[str, str]:
-    found = {name: [key for key in leaves if channel_named(key) == name] for name in SYMBOLS}
+def _one_each(root: Group, leaves: Mapping[str, Numbers | Other]) -> dict[str, str]:
+    found = {name: candidates(name, leaves) for name in SYMBOLS}
     if missing := [SYMBOLS[name] for name, keys in found.items() if not keys]:
         raise InputError(
             f"it lacks {', '.join(missing)}, and holds {listing(leaves) or 'nothing'}. To take "
@@ -98,9 +105,12 @@ def _one_each(leaves: Mapping[str, Numbers | Other]) -> dict[str, str]:
         )
     for name, keys in found.items():
         if len(keys) > 1:
+            stack = stack_name(root, keys[0], leaves)
+            hint = f", or {stack} to take them as trials" if stack else ""
             raise InputError(
                 f"{SYMBOLS[name]} could be any of {listing({key: leaves[key] for key in keys})}: "
-                "name one as the variable in a scenario file"
+                f"name one as the variable in a scenario file{hint}. `fdisac inspect` prints "
+                "such a file"
             )
     return {name: keys[0] for name, keys in found.items()}
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import attrs
 
+from fdisac.io.formats import looks_like_data
 from fdisac.io.limits import MAX_DEPTH, MAX_TOML_BYTES, check_depth
 from fdisac.io.reading import PathLike, check_version, existing_file, naming, read_text
 from fdisac.model.checks import InputError, unknown_name
@@ -20,15 +21,21 @@ _WORD = re.compile(r"[+-]?(true|false|inf)\b", re.IGNORECASE)
 _MOST_REPAIRS = 100
 
 
-def read_toml(path: PathLike) -> dict[str, Any]:
+def read_toml(path: PathLike, expected: str = "a TOML file") -> dict[str, Any]:
     """The table in a TOML file, with every key in lower case.
 
     A byte-order mark, UTF-16, CRLF, and `True` for `true` make no difference. Two keys that
     differ only in letter case are refused. `format_version` is checked and taken out.
+    `expected` ends the refusal of a data file: what was wanted, and what to do instead.
     """
     file = existing_file(path)
     with naming(file):
-        table = _fold(_parse(read_text(file, MAX_TOML_BYTES)), 0)
+        try:
+            table = _fold(_parse(read_text(file, MAX_TOML_BYTES)), 0)
+        except InputError:
+            if looks_like_data(file):
+                raise InputError(f"this is a data file, not {expected}") from None
+            raise
         check_version(table.pop("format_version", 1), FORMAT_VERSION)
     return table
 

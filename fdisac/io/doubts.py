@@ -1,16 +1,24 @@
-"""Signs that a channel, though well formed, does not mean what it is taken to mean."""
+"""Signs that a channel or a frequency, though well formed, is not what it is taken to be."""
+
+from collections.abc import Iterable
 
 import numpy as np
 
 from fdisac.io.reading import doubt
-from fdisac.model.arrays import beampattern
+from fdisac.model.arrays import beampattern, steering_vector
 from fdisac.model.checks import Array, InputError
-from fdisac.model.linalg import leading_pair, to_db
+from fdisac.model.linalg import energy, leading_pair, to_db
 from fdisac.model.scenario import Scenario
 
 _IMPLAUSIBLE_SNR_DB = 90.0
 _MOST_GAIN_DB = {"h_downlink": -20.0, "h_uplink": -20.0, "h_radar": -30.0, "h_si": -3.0}
 """Mean gains that only a normalised channel has. Close antennas couple far more than links do."""
+
+_LEAST_HZ = {"carrier_hz": 1e6, "frequency_hz": 1e6, "bandwidth_hz": 5e3}
+"""Below these, a number is likelier to be in GHz or MHz than to describe a radio."""
+
+_CLEAR_SHARE = 0.95
+_BROADSIDE_DEG = 5.0
 
 
 def level_db(array: Array) -> float:
@@ -43,6 +51,19 @@ def check_amplitudes(name: str, array: Array) -> None:
         )
 
 
+def doubt_frequency(key: str, values: Iterable[object]) -> None:
+    """Warn, once, if `key` is a frequency and one of its values looks like GHz or MHz."""
+    for value in values if key in _LEAST_HZ else ():
+        if isinstance(value, int | float) and 0 < value < _LEAST_HZ[key]:
+            least_mhz = 1 if key == "bandwidth_hz" else 400
+            unit, power = ("MHz", 6) if value >= least_mhz else ("GHz", 9)
+            doubt(
+                f"{key} = {value:g} is read as {value:g} Hz, but looks like GHz or MHz: "
+                f"for {value:g} {unit}, write {value:g}e{power}"
+            )
+            return
+
+
 def doubt_meaning(scenario: Scenario, *, angle_stated: bool) -> None:
     """Warn of measured channels that do not agree with the rest of the scenario."""
     _doubt_units(scenario)
@@ -70,7 +91,8 @@ def _doubt_units(scenario: Scenario) -> None:
 
 def _doubt_direction(scenario: Scenario, angle_stated: bool) -> None:
     h_radar, angle = scenario.measured["h_radar"], scenario.target_angle_deg
-    left, strength, right = leading_pair(h_radar.reshape(-1, *h_radar.shape[-2:])[:64])
+    h_radar = h_radar.reshape(-1, *h_radar.shape[-2:])[:64]
+    left, strength, right = leading_pair(h_radar)
     if not strength.any():
         return
 
@@ -82,6 +104,8 @@ def _doubt_direction(scenario: Scenario, angle_stated: bool) -> None:
     missed = [direct < 0.5 for direct, _ in shares]
     mirrored = [direct < 0.5 and mirror > 0.8 for direct, mirror in shares]
     if not any(mirrored) and not (angle_stated and any(missed)):
+        if (strength**2 > _CLEAR_SHARE * energy(h_radar).sum(axis=-1)).all():
+            _doubt_mirrored_sides(left, right)
         return
     grid = np.linspace(-90, 90, 361)
     rx_deg, tx_deg = (grid[share(side, grid).argmax()] for side in (left, right))
@@ -97,3 +121,25 @@ def _doubt_direction(scenario: Scenario, angle_stated: bool) -> None:
         f"h_radar points at {rx_deg:g} degrees on receive and {tx_deg:g} on transmit, but "
         f"target_angle_deg is {angle:g}. {remedy}. The beams follow h_radar"
     )
+
+
+def _doubt_mirrored_sides(left: Array, right: Array) -> None:
+    """Warn if, in every trial, the unit factors of H_r are a(θ) and a(−θ) for some θ."""
+    if min(left.shape[-1], right.shape[-1]) < 3:  # Any two phases are those of some a(θ).
+        return
+    step = np.vecdot(left[:, :-1], left[:, 1:]) + np.vecdot(right[:, 1:], right[:, :-1])
+    angles = np.rad2deg(np.arcsin(np.angle(step) / np.pi))
+
+    def share(side: Array, angles: Array) -> Array:
+        antennas = side.shape[-1]
+        return abs(np.vecdot(steering_vector(antennas, angles), side)) ** 2 / antennas
+
+    mirrored = np.minimum(share(left, angles), share(right, -angles)) > _CLEAR_SHARE
+    # Near broadside and near endfire, an array cannot tell θ from −θ.
+    distinct = np.minimum(share(left, -angles), share(right, angles)) < 0.5
+    if (mirrored & distinct & (abs(angles) > _BROADSIDE_DEG)).all():
+        doubt(
+            f"h_radar points at {angles[0]:.3g} degrees on receive and {-angles[0]:.3g} on "
+            "transmit. That is the mirror convention on one side, as from a*b^T where a*b^H is "
+            "meant: if so, save a*b' and not a*b.' in MATLAB. The beams follow h_radar"
+        )

@@ -7,18 +7,19 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from fdisac.io.channels import channel_named
+from fdisac.io.channels import SYMBOLS, candidates, channel_named
 from fdisac.io.config import FORMAT_VERSION
 from fdisac.io.doubts import level_db, looks_like_decibels
 from fdisac.io.formats import Contents, open_file
 from fdisac.io.limits import show_shape
 from fdisac.io.reading import PathLike, as_path
-from fdisac.io.tree import Numbers, Other, walk
+from fdisac.io.tree import Numbers, Other, siblings, stack_name, walk
 from fdisac.model.checks import Array, InputError
 
 _MOST_ROWS = 60
 _MOST_ENTRIES = 2**22
 _MOST_RANKED = 1024
+_CHECK_AXES = "  # check: the file does not say which axis is which"
 
 
 def describe_file(path: PathLike) -> str:
@@ -124,35 +125,48 @@ def _snippet(leaves: Mapping[str, Numbers | Other], file: str, contents: Content
     }
     if not arrays:
         return ["# It holds no array that could be a channel."]
-    chosen = {channel: name for name in reversed(arrays) if (channel := channel_named(name))}
+    chosen = {channel: names for channel in SYMBOLS if (names := candidates(channel, arrays))}
     remark = "" if chosen else "  # check: or h_downlink, h_uplink, h_radar"
     likeliest = max(arrays, key=lambda n: ("complex" in arrays[n].kind, len(arrays[n].shape) > 1))
     lines = [_OPENING]
-    for channel, name in reversed((chosen or {"h_si": likeliest}).items()):
+    for channel, names in (chosen or {"h_si": siblings(likeliest, arrays)}).items():
         lines += ["", f"[channels.{channel}]{remark}", file]
-        lines += [] if name == contents.root.default else [f"variable = {_quoted(name)}"]
-        lines += _axes(arrays[name].shape, contents)
+        lines += _variable(names, arrays, contents)
     return lines
 
 
+def _variable(names: list[str], arrays: Mapping[str, Numbers], contents: Contents) -> list[str]:
+    """The variable and its axes, for a channel that any of `names` could be."""
+    name, shape = names[0], arrays[names[0]].shape
+    stack = stack_name(contents.root, name, arrays) if len(shape) == 2 else None
+    if stack:
+        return [
+            f"variable = {_quoted(stack)}  # check: takes its items as trials; "
+            f"{len(names):,} arrays could be meant",
+            f'axes = ["trials", "rx", "tx"]{_CHECK_AXES}',
+        ]
+    remark = f"  # check: one of {len(names):,} arrays that could be meant" * (len(names) > 1)
+    variable = [] if name == contents.root.default else [f"variable = {_quoted(name)}{remark}"]
+    return variable + _axes(shape, contents)
+
+
 def _axes(shape: tuple[int, ...], contents: Contents) -> list[str]:
-    check = "  # check: the file does not say which axis is which"
     if len(shape) == 2:  # Stated axes would silence the warning about a transposed matrix.
         return ['# axes = ["tx", "rx"]  # if its rows are the transmit antennas']
     if len(shape) <= 3:
         axes = ["trials", "rx", "tx"][-len(shape) :]
         if len(shape) == 3 and _trials_last(shape, contents):
             axes = ["rx", "tx", "trials"]
-        return [f"axes = {json.dumps(axes)}{check}"]
+        return [f"axes = {json.dumps(axes)}{_CHECK_AXES}"]
     if len(shape) == 7 and not contents.from_matlab:
         return [
             "# Seven axes, as in Sionna's frequency response: batch, receiver, its antenna,",
             "# transmitter, its antenna, OFDM symbol, subcarrier.",
             f'slice = "[:, 0, :, 0, :, 0, {shape[-1] // 2}]"',
-            f'axes = ["trials", "rx", "tx"]{check}',
+            f'axes = ["trials", "rx", "tx"]{_CHECK_AXES}',
         ]
     if contents.from_matlab:
         index, axes = f"(:, :, :{', 1' * (len(shape) - 3)})", ["rx", "tx", "trials"]
     else:
         index, axes = f"[:, {'0, ' * (len(shape) - 3)}:, :]", ["trials", "rx", "tx"]
-    return [f'slice = "{index}"', f"axes = {json.dumps(axes)}{check}"]
+    return [f'slice = "{index}"', f"axes = {json.dumps(axes)}{_CHECK_AXES}"]

@@ -8,12 +8,17 @@ import attrs
 
 from fdisac.io.channels import SYMBOLS, channel_named
 from fdisac.io.config import check_keys, read_toml, typed_fields
+from fdisac.io.doubts import doubt_frequency
 from fdisac.io.measured import Remedies, with_channels
 from fdisac.io.reading import PathLike, as_path, doubt, naming
 from fdisac.io.sources import ChannelSource
 from fdisac.model.checks import InputError, unknown_name
 from fdisac.model.scenario import Scenario
 
+_EXPECTED = (
+    "a scenario file. If it holds H_d, H_u, H_r and H_si, use `fdisac solve --channels FILE` or "
+    "load_channels; `fdisac inspect FILE` prints a scenario file for any data file"
+)
 _REMEDIES = Remedies(
     transposed='set axes = ["tx", "rx"], with "trials" where it has them',
     trials_last='set axes = ["rx", "tx", "trials"]',
@@ -26,7 +31,7 @@ def load_scenario(path: PathLike) -> Scenario:
     Channel files are found relative to it and go into `Scenario.measured`. Antenna counts that
     the file does not state follow from those channels.
     """
-    table = read_toml(path)
+    table = read_toml(path, _EXPECTED)
     if not table:
         doubt(f"{path} sets nothing, so it gives the paper's scenario")
     with naming(path):
@@ -46,11 +51,14 @@ def scenario_from_table(table: Mapping[str, Any], folder: PathLike) -> Scenario:
     preset, channels = str(given.pop("preset", "paper")), given.pop("channels", {})
     stated = typed_fields(given, Scenario)
     scenario = Scenario.preset(preset).replace(**stated)
+    for key, value in stated.items():
+        doubt_frequency(key, [value])
     sources = _sources(channels)
     measured = {}
     for name, source in sources.items():
         with naming(f"channels.{name}"):
             measured[name] = source.read(name, as_path(folder), stated.get("carrier_hz"))
+        doubt_frequency("frequency_hz", [source.frequency_hz])
         at_hz = scenario.carrier_hz if source.frequency_hz is None else source.frequency_hz
         if len(sources) < len(SYMBOLS) and not math.isclose(
             at_hz, scenario.carrier_hz, rel_tol=0.1

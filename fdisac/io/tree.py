@@ -1,9 +1,10 @@
 """The contents of any file as one lazy tree, in which names such as `calib.H{2}` are looked up."""
 
+import contextlib
 import functools
 import math
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
 import attrs
 import numpy as np
@@ -12,6 +13,8 @@ from fdisac.io.limits import MAX_VARIABLES, check_depth, check_entries, show_sha
 from fdisac.model.checks import Array, InputError, unknown_name
 
 Region = tuple[slice, ...]
+
+_SUBSCRIPT = re.compile(r"(?<=[({])[\d,]+(?=[)}])")
 
 
 @attrs.frozen
@@ -137,6 +140,27 @@ def find(node: Node, wanted: str, done: str = "", depth: int = 0) -> Node:
     if subscript[1].strip() == ":":
         return _stack(item, math.prod(node.shape), done + subscript[0] + rest)
     return item(_position(node, subscript[1], done))
+
+
+def siblings(name: str, names: Iterable[str]) -> list[str]:
+    """Those of `names` that differ from `name` in their subscripts at most."""
+    pattern = _SUBSCRIPT.sub(":", name)
+    return [other for other in names if _SUBSCRIPT.sub(":", other) == pattern]
+
+
+def stack_name(root: Node, name: str, leaves: Mapping[str, Numbers | Other]) -> str | None:
+    """`runs(:).H` for the leaf `runs(1).H`, if every item has such an array, all of one shape."""
+    for subscript in _SUBSCRIPT.finditer(name):
+        before, after = name[: subscript.start()], name[subscript.end() :]
+        item = re.compile(rf"{re.escape(before)}[\d,]+{re.escape(after)}")
+        items = [leaf for key, leaf in leaves.items() if item.fullmatch(key)]
+        shapes = [leaf.shape for leaf in items if isinstance(leaf, Numbers)]
+        if len(shapes) > 1 and len(set(shapes)) == 1:
+            with contextlib.suppress(InputError):  # Outside MATLAB, brackets may be part of a name.
+                stack = find(root, f"{before}:{after}")
+                if isinstance(stack, Numbers) and stack.shape == (len(shapes), *shapes[0]):
+                    return f"{before}:{after}"
+    return None
 
 
 def sliced(array: Numbers, text: str) -> Numbers:

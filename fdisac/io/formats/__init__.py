@@ -15,6 +15,14 @@ from fdisac.model.checks import InputError
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _TOUCHSTONE = re.compile(r"\.([syzgh]\d+p|snp|ts)")
 _BINARY_SUFFIXES = {".npy", ".npz", ".h5", ".hdf5", ".nc"}
+_DATA_SUFFIXES = {*_BINARY_SUFFIXES, ".mat", ".csv", ".tsv"}
+_NUMPY = b"\x93NUMPY"
+_ZIP = (b"PK\x03\x04", b"PK\x05\x06")
+_ROW_OF_NUMBERS = re.compile(rb"^[ \t(\[]*[-+]?\.?\d", re.MULTILINE)
+_SETTINGS = re.compile(rb"^[ \t]*(\[(channels|scenario|vary)[].]|format_version *=)", re.MULTILINE)
+_SWEEP = re.compile(
+    rb"^[ \t[]*(vary|scenario|methods|metrics|priorities|weights|trials|seed) *[].=]", re.MULTILINE
+)
 _PICKLES = {".pkl", ".pickle", ".pt", ".pth", ".joblib", ".ntwk"}
 
 
@@ -39,23 +47,44 @@ def open_file(path: PathLike) -> Iterator[Contents]:
         yield _open(file, stack)
 
 
+def looks_like_data(file: Path) -> bool:
+    """Whether a file that is not valid TOML is one for `open_file`, by its start and suffix."""
+    with file.open("rb") as stream:
+        head, suffix = stream.read(4096), file.suffix.lower()
+    if _is_hdf5(head) or head.startswith((b"MATLAB", b"# Created by Octave", _NUMPY, *_ZIP)):
+        return True
+    if suffix in _DATA_SUFFIXES or _TOUCHSTONE.fullmatch(suffix):
+        return True
+    text = _letters(head)
+    return suffix != ".toml" and b"=" not in text and bool(_ROW_OF_NUMBERS.search(text))
+
+
+def _is_hdf5(head: bytes) -> bool:
+    return any(head.startswith(_HDF5, offset) for offset in (0, 512, 1024, 2048))
+
+
+def _letters(head: bytes) -> bytes:
+    """The ASCII characters of text in any encoding, in lower case."""
+    return re.sub(rb"[\0\x80-\xff]", b"", head).lower()
+
+
 def _open(file: Path, stack: ExitStack) -> Contents:
     """Tell the format from the first bytes; only Touchstone is known by its suffix."""
     stream = stack.enter_context(file.open("rb"))
     head, suffix = stream.read(4096), file.suffix.lower()
     if not head:
         raise InputError("the file is empty")
-    if any(head.startswith(_HDF5, offset) for offset in (0, 512, 1024, 2048)):
+    if _is_hdf5(head):
         from fdisac.io.formats.hdf5 import open_hdf5
 
         return Contents(*stack.enter_context(open_hdf5(file, head.startswith(b"MATLAB"))))
     if head[124:128] in BYTE_ORDERS:
         return Contents("MATLAB v5 to v7", open_mat(stream))
-    if head.startswith(b"\x93NUMPY"):
+    if head.startswith(_NUMPY):
         from fdisac.io.formats.numpy_files import open_npy
 
         return Contents("NumPy .npy", open_npy(file))
-    if head.startswith((b"PK\x03\x04", b"PK\x05\x06")) and suffix not in _PICKLES:
+    if head.startswith(_ZIP) and suffix not in _PICKLES:
         from fdisac.io.formats.numpy_files import open_npz
 
         return Contents("NumPy .npz", stack.enter_context(open_npz(file)))
@@ -81,6 +110,12 @@ def _refuse_known(head: bytes, suffix: str) -> None:
         raise InputError("this file is compressed with gzip: unpack it first")
     if head.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("this is a spreadsheet: save the sheet as CSV")
+    if suffix == ".toml" or _SETTINGS.search(_letters(head)):
+        kind, verb = ("sweep", "sweep") if _SWEEP.search(_letters(head)) else ("scenario", "solve")
+        raise InputError(
+            f"this is a {kind} file, not a data file: it holds settings and no arrays. "
+            f"Run it with `fdisac {verb} FILE`"
+        )
     if suffix == ".mat" and b"\0" in head[:4]:
         raise InputError("this is MATLAB's format 4, or damaged: save it with save -v7")
     if suffix in _BINARY_SUFFIXES or (suffix == ".mat" and head.startswith(b"MATLAB"[: len(head)])):

@@ -77,3 +77,56 @@ def test_a_bad_file_is_one_line(tmp_path, capsys):
     (tmp_path / "h.csv").write_text("1,2\n3\n")
     assert main(["inspect", str(tmp_path / "h.csv")]) == 2
     assert re.fullmatch(r"error: .*h\.csv: row 2 has length 1.*\n", capsys.readouterr().err)
+
+
+def items(arrays, field=None):
+    """What `savemat` writes as a cell, or as a struct array with this field."""
+    result = np.empty(len(arrays), object if field is None else [(field, object)])
+    for position, array in enumerate(arrays):
+        result[position] = array if field is None else (array,)
+    return result
+
+
+@pytest.mark.parametrize(
+    ("name", "field", "variable", "channel"),
+    [
+        ("runs", "Hd", "runs(:).Hd", "h_downlink"),
+        ("runs", "G", "runs(:).G", "h_si"),
+        ("H_d", None, "H_d{:}", "h_downlink"),
+        ("G", None, "G{:}", "h_si"),
+    ],
+)
+def test_items_of_one_shape_become_trials(inspect, name, field, variable, channel):
+    stack = Scenario(tx_antennas=4).draw(5).h_downlink
+    scipy.io.savemat("h.mat", {name: items(stack, field)})
+    assert f'variable = "{variable}" # check: takes its items as trials' in inspect("h.mat")
+    assert_array_equal(load_scenario("scenario.toml").measured[channel], stack)
+
+
+@pytest.mark.parametrize(
+    ("variables", "first"),
+    [
+        ({"runs": items([1e-4j * np.eye(2), 1e-4j * np.eye(3)], "Hsi")}, "runs(1).Hsi"),
+        ({"G": items([1e-4j * np.ones((2, 2, 3))] * 2)}, "G{1}"),
+        ({"H_si": 1e-4j * np.eye(2), "old": {"H_si": np.eye(2)}}, "H_si"),
+    ],
+)
+def test_a_choice_among_several_is_marked(inspect, variables, first):
+    scipy.io.savemat("h.mat", variables)
+    assert f'variable = "{first}" # check: one of 2 arrays' in inspect("h.mat")
+    assert "h_si" in load_scenario("scenario.toml").measured
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+@pytest.mark.parametrize(
+    ("name", "text", "kind", "verb"),
+    [
+        ("a.toml", "tx_antennas = 4", "scenario", "solve"),
+        ("a.txt", '[channels.h_si]\nfile = "h.mat"', "scenario", "solve"),
+        ("a.toml", 'trials = 10\nmethods = ["nsp"]', "sweep", "sweep"),
+    ],
+)
+def test_a_file_of_settings_is_named(tmp_path, capsys, encoding, name, text, kind, verb):
+    (tmp_path / name).write_text(text, encoding=encoding)
+    assert main(["inspect", str(tmp_path / name)]) == 2
+    assert re.search(f"this is a {kind} file.*`fdisac {verb} FILE`", capsys.readouterr().err)

@@ -5,7 +5,7 @@ import scipy.io
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fdisac
-from fdisac import InputError, InputWarning, Scenario
+from fdisac import InputError, InputWarning, Scenario, steering_vector
 from fdisac.io import load_channels, save_design
 from fdisac.io.channels import SYMBOLS
 
@@ -163,6 +163,47 @@ def test_doubts_are_said_and_change_nothing(load, change, message):
         problem = load(variables)
     assert_array_equal(problem.h_si, variables["H_si"])
     assert problem.downlink_power == pytest.approx(0.1)
+
+
+def test_the_refusal_of_several_items_names_their_stack(tmp_path, save_v73):
+    h = channels()
+    for variables, remedy in [
+        ({"runs": (h, h, h)}, r"file, or runs\(:\)\.H_d to take them as trials"),
+        (h | {"H_u": [h["H_u"]] * 3}, r"file, or H_u\{:\} to take them as trials"),
+        (h | {"H_u": [h["H_u"], h["H_u"].T]}, r"in a scenario file\. "),
+    ]:
+        save_v73(tmp_path / "h.mat", variables)
+        with pytest.raises(InputError, match=remedy):
+            load_channels(tmp_path / "h.mat")
+
+
+def echo(rx_deg, tx_deg):
+    a, b = steering_vector(6, rx_deg), steering_vector(5, tx_deg)
+    return 2e-7j * a[..., :, None] * b.conj()[..., None, :]
+
+
+@pytest.mark.parametrize("angles", [20, -33, [15, -25, 60]])
+def test_mirrored_sides_are_doubted_with_no_angle_stated(load, gaussian, angles):
+    h_radar = echo(angles, np.negative(angles)) + 5e-9 * gaussian(6, 5)
+    with pytest.warns(InputWarning, match=r"on receive and .* on transmit.*a\*b\^T"):
+        problem = load(channels(3) | {"H_r": h_radar}, name="h.npz")
+    assert_array_equal(problem.h_radar, np.broadcast_to(h_radar, (3, 6, 5)))
+
+
+@pytest.mark.parametrize(
+    "h_radar",
+    [
+        pytest.param(echo(20, 20), id="as meant"),
+        pytest.param(echo(3, -3), id="broadside"),
+        pytest.param(echo(85, -85), id="endfire"),
+        pytest.param(echo(10, -25), id="bistatic"),
+        pytest.param(echo(20, -20) + 0.7 * echo(-15, 10), id="two paths"),
+        pytest.param(echo(20, -20) * [1, 1, 1j, 1, 1], id="another array"),
+        pytest.param(echo([20, 20, 20], [-20, 5, 20]), id="one trial by chance"),
+    ],
+)
+def test_sides_that_are_not_clearly_mirrored_are_not_doubted(load, h_radar):
+    assert load(channels(3) | {"H_r": h_radar}, name="h.npz").trials == 3
 
 
 def test_a_cube_from_matlab_is_doubted(load):

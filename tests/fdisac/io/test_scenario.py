@@ -223,3 +223,42 @@ def test_the_sample_cell_is_doubted_twice(load, sample_data):
     assert "already divided by the noise" in divided
     scenario = load("downlink_noise_power_dbm = 30\n" + table + 'axes = ["tx", "rx"]')
     assert (scenario.tx_antennas, scenario.downlink_antennas) == (16, 4)
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "remedy"),
+    [
+        ("carrier_hz", 2.4, "2.4 GHz, write 2.4e9"),
+        ("carrier_hz", 28000, "28000 MHz, write 28000e6"),
+        ("bandwidth_hz", 20, "20 MHz, write 20e6"),
+        ("bandwidth_hz", 0.4, "0.4 GHz, write 0.4e9"),
+    ],
+)
+def test_a_frequency_in_the_wrong_unit_is_doubted_and_kept(load, key, value, remedy):
+    with pytest.warns(InputWarning, match=f"{key} = {value} is read as .*{remedy}"):
+        assert getattr(load(f"{key} = {value}"), key) == value
+
+
+def test_a_low_carrier_and_a_narrow_band_are_not_doubted(load):
+    assert load("carrier_hz = 13.56e6\nbandwidth_hz = 15e3").bandwidth_hz == 15e3
+
+
+@pytest.mark.parametrize(
+    "name", ["h.mat", "h.npz", "v73.mat", "renamed.toml", "h.csv", "h.txt", "h.s1p"]
+)
+def test_a_data_file_is_not_a_scenario(tmp_path, save_v73, name):
+    scipy.io.savemat(tmp_path / "h.mat", {"H": np.eye(2)})
+    scipy.io.savemat(tmp_path / "renamed.toml", {"H": np.eye(2)}, appendmat=False)
+    np.savez(tmp_path / "h.npz", H=np.eye(2))
+    save_v73(tmp_path / "v73.mat", {"H": np.eye(2)})
+    (tmp_path / "h.csv").write_text("1,2\n3,4\n")
+    (tmp_path / "h.txt").write_text("1+2i 3\n4 5\n", encoding="utf-16")
+    (tmp_path / "h.s1p").write_text("# GHz S RI\n2.4 .1 .2\n")
+    with pytest.raises(InputError, match=rf"{name}: this is a data file, not a scen.*--channels"):
+        load_scenario(tmp_path / name)
+
+
+def test_a_broken_scenario_is_not_taken_for_data(tmp_path):
+    (tmp_path / "scenario.txt").write_text("clutter_angles_deg = [\n10 20]")
+    with pytest.raises(InputError, match="not valid TOML"):
+        load_scenario(tmp_path / "scenario.txt")
