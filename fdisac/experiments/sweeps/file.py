@@ -10,8 +10,9 @@ import attrs
 from fdisac.dispatch import Method, find_method
 from fdisac.experiments.sweeps.axes import SOLVE_FIELDS, listed, variable_fields
 from fdisac.experiments.sweeps.definition import Sweep
-from fdisac.experiments.sweeps.imported import import_method
+from fdisac.experiments.sweeps.imported import ACCEPTED, import_method
 from fdisac.io.config import check_keys, read_toml, typed_fields
+from fdisac.io.doubts import doubt_frequency
 from fdisac.io.reading import as_path, naming
 from fdisac.io.scenario import load_scenario, scenario_from_table
 from fdisac.model.checks import InputError
@@ -19,6 +20,10 @@ from fdisac.model.options import Options, Weights
 from fdisac.model.scenario import Scenario
 
 _NUMBERS = ("trials", "seed", "chunk_trials", *SOLVE_FIELDS)
+_EXPECTED = (
+    'a sweep file. A sweep file takes channels through scenario = "scenario.toml", and '
+    "`fdisac inspect FILE` prints such a scenario"
+)
 
 
 def load_sweep(path: str | os.PathLike[str]) -> Sweep:
@@ -26,7 +31,7 @@ def load_sweep(path: str | os.PathLike[str]) -> Sweep:
 
     A method written "module:function" is imported, so read only files that you would run.
     """
-    table = read_toml(path)
+    table = read_toml(path, _EXPECTED)
     folder = as_path(path).parent
     with naming(path):
         if not table:
@@ -94,6 +99,9 @@ def _vary(table: Any) -> dict[Any, list[Any]]:
         values = listed(f"vary.{key}", _value(given))
         with naming("vary"):
             vary[name] = [_typed(fields, value) for value in values]
+        for position, field in enumerate(fields):
+            each = [v for v in vary[name] if not isinstance(v, tuple) or len(v) == len(fields)]
+            doubt_frequency(field, [v[position] if isinstance(v, tuple) else v for v in each])
     return vary
 
 
@@ -161,4 +169,5 @@ def _check_settings(target: Any, settings: dict[str, Any], name: str) -> None:
     try:
         signature.bind(*given, **settings)
     except TypeError as error:
-        raise InputError(f"{where} cannot be called with ({', '.join(given)}): {error}") from None
+        problem = f"{where} cannot be called with ({', '.join(given)}): {error}"
+        raise InputError(f"{problem}. {ACCEPTED}" if given else problem) from None

@@ -16,10 +16,16 @@ from fdisac.model.checks import InputError, unknown_name
 from fdisac.model.options import Options
 from fdisac.model.problem import Problem
 
+ACCEPTED = (
+    '"module:name" may name a function (problem, options) -> Beams, a class, or a configured '
+    "instance. For a function that makes a method, write instance = make(...) in the module and "
+    'name "module:instance"'
+)
+
 
 @attrs.frozen
 class ImportedMethod:
-    """A function, or a class to be made, with its settings.
+    """A function, an instance or a class to be made, with its settings.
 
     A module beside the sweep file travels as source, so that every worker runs the same text
     even if it cannot see the file, or the file is edited meanwhile.
@@ -32,7 +38,10 @@ class ImportedMethod:
     source: bytes = attrs.field(default=b"", repr=False)
 
     def __call__(self, problem: Problem, options: Options) -> Beams:
-        return self.__wrapped__(problem, options)
+        beams = self.__wrapped__(problem, options)
+        if callable(beams):
+            raise InputError(f"it returns a method, not beams. {ACCEPTED}")
+        return beams
 
     @functools.cached_property
     def __wrapped__(self) -> Method:
@@ -43,7 +52,7 @@ class ImportedMethod:
         return functools.partial(target, **self.settings) if self.settings else target
 
     def target(self) -> Any:
-        """The function or class."""
+        """The function, instance or class."""
         try:
             if self.path is None:
                 module = importlib.import_module(self.module)

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 import pytest
 
-from fdisac import InputError, NspMethod, Scenario, Weights
+from fdisac import InputError, InputWarning, NspMethod, Scenario, Weights
 from fdisac.dispatch import METHODS
 from fdisac.experiments.sweeps import Sweep, load_sweep, run_sweep
 from fdisac.experiments.sweeps.definition import grid_of
@@ -54,6 +54,14 @@ class Configured:
     share: float
     def __call__(self, problem, options):
         return Share(problem, options, self.share)
+
+def make(share):
+    return Configured(share)
+
+def combine(first, second):
+    return Configured(0.5)
+
+instance = make(0.5)
 """
 
 
@@ -101,7 +109,7 @@ def test_paths_are_relative_to_the_file_that_names_them(load, tmp_path):
     np.testing.assert_array_equal(by_name.scenario.measured["h_si"], h_si)
 
 
-def test_a_users_function_or_class_is_found_beside_the_file(load):
+def test_a_users_function_class_or_instance_is_found_beside_the_file(load):
     sweep = load("""
         trials = 3
         methods = [
@@ -109,8 +117,9 @@ def test_a_users_function_or_class_is_found_beside_the_file(load):
             {method = "mine.py:Share", label = "given", share = 0.75},
             {method = "mine:Configured", share = 1},
             {method = "fdisac:NspMethod", radar_share = 0},
+            "mine:instance",
         ]""")
-    shares = {"Share": 0.25, "given": 0.75, "Configured": 1, "NspMethod": 0}
+    shares = {"Share": 0.25, "given": 0.75, "Configured": 1, "NspMethod": 0, "instance": 0.5}
     direct = Sweep(methods={k: NspMethod(radar_share=v) for k, v in shares.items()}, trials=3)
     assert run_sweep(sweep, workers=1).equals(run_sweep(direct, workers=1))
 
@@ -209,3 +218,29 @@ def test_a_module_that_cannot_be_imported_is_explained(load, tmp_path):
 def test_an_empty_file_is_not_the_default_sweep(load):
     with pytest.raises(InputError, match="it is empty"):
         load("# To do")
+
+
+@pytest.mark.parametrize("factory", ["make", "combine"])
+def test_the_refusal_of_a_factory_says_what_is_accepted(load, factory):
+    with pytest.raises(InputError, match=r'\(problem, options\) -> Beams.*"module:instance"'):
+        run_sweep(load(f'trials = 2\nmethods = "mine:{factory}"'), workers=1)
+
+
+def test_a_data_file_is_not_a_sweep(tmp_path):
+    np.save(tmp_path / "h.npy", np.eye(2))
+    with pytest.raises(InputError, match=r"h\.npy: this is a data file, not a sweep file"):
+        load_sweep(tmp_path / "h.npy")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "[scenario]\ncarrier_hz = 28",
+        "[vary]\ncarrier_hz = [2.4e9, 28, 60]",
+        '[vary]\n"bandwidth_hz, carrier_hz" = [[20e6, 2.4e9], [100e6, 28]]',
+    ],
+)
+def test_a_frequency_in_the_wrong_unit_is_doubted_once(load, text):
+    with pytest.warns(InputWarning, match="carrier_hz = 28 .*write 28e9") as caught:
+        load(text)
+    assert len(caught) == 1

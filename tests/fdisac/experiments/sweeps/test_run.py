@@ -33,7 +33,7 @@ def is_trial(problem, trials):
 
 
 def test_every_point_is_what_solve_gives_on_the_same_draws():
-    levels, floors, priorities = [40, 70], [None, -3], [0.5, 4]
+    levels, floors, priorities = [40, 70], [None, -40], [0.5, 4]  # `weighted` meets this floor.
     results = run(
         vary={"min_echo_snr_db": floors, "si_level_db": levels},
         priorities=priorities,
@@ -59,6 +59,20 @@ def test_every_point_is_what_solve_gives_on_the_same_draws():
         np.testing.assert_allclose(found.full_duplex_rate, fdisac.full_duplex_rate(problem))
         np.testing.assert_allclose(found.half_duplex_rate, fdisac.half_duplex_rate(problem))
     assert (results.status == "converged").all()
+
+
+def test_a_method_that_ignores_the_floor_fails_where_it_misses_it():
+    def heedless(problem, options):
+        return NspMethod()(problem, fdisac.Options())
+
+    echo_db = fdisac.solve(SMALL.draw(12), "nsp").echo_snr_db
+    floor_db = float(np.sort(echo_db)[6])
+    with pytest.warns(InputWarning, match="of 12 designs failed.*broke the floor"):
+        results = run(methods=[heedless], min_echo_snr_db=floor_db).squeeze()
+    missed = echo_db < floor_db - 0.01
+    assert 0 < missed.sum() < 12
+    np.testing.assert_array_equal(results.status == "failed", missed)
+    np.testing.assert_array_equal(np.isnan(results.sum_rate), missed)
 
 
 def test_methods_share_draws_and_get_the_options():
