@@ -48,6 +48,7 @@ class Ledger:
             status=STATUSES[whole["status"]],
             sweeps=whole["sweeps"],
             culprit=whole["culprit"],
+            reason=np.full(len(order), "", object),
             history=History(tables[0, :length].T, tables[1, :length].T),
             block_seconds=dict(seconds),
         )

@@ -44,6 +44,13 @@ class Objective:
         """
         return {}
 
+    def term_rounding(self, state: State) -> Mapping[str, Any]:
+        """How far rounding can move a term that is a small difference of large numbers.
+
+        Monotonicity checks allow for it, beside 1e-12 of each term's own size.
+        """
+        return {}
+
     def parts(self, state: State) -> dict[str, Array]:
         """The terms, and each residual's signed cost as "name_penalty". They sum to `value`."""
         if state.batch_size is None:
@@ -135,6 +142,7 @@ def rounding_of(objective: Objective, state: State, accuracy: float = 1e-12) -> 
     """How much rounding alone can move the value of each problem of a batch."""
     parts = objective.parts(state)
     allowance = accuracy * sum(np.abs(part) for part in parts.values())
+    allowance = sum(_evaluate(objective, objective.term_rounding, state).values(), allowance)
     for name, error in _evaluate(objective, objective.residual_rounding, state).items():
         penalty = state[f"{name}_penalty"]
         allowance = allowance + error**2 / (2 * np.min(penalty, tuple(range(1, np.ndim(penalty)))))

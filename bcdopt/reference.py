@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from bcdopt.errors import ReferenceFailure, SetupError
+from bcdopt.spheres import flattened_cost
 from bcdopt.state import Array, State
 
 STIFF_PENALTY = 1e-12
@@ -39,8 +40,9 @@ class Subproblem:
             the Objective, or a minorant of it.
         variables: The CVXPY variable for each name that the block owns.
         constraints: The block's own convex constraints.
-        spheres: A radius for each variable that must lie on a sphere. CVXPY gets the ball, so
-            subtract the least eigenvalue from the quadratic: the optimum is then the same.
+        spheres: A radius for each variable that must lie on a sphere. CVXPY gets the ball. If
+            the objective is a quadratic in one variable, it is made flat in one direction, so
+            that the optimum is the same. Otherwise subtract the least eigenvalue yourself.
         enforces: Coupling constraints that `constraints` holds exactly, in place of their penalty.
     """
 
@@ -71,26 +73,8 @@ class Subproblem:
 
     def solve(self) -> dict[str, Array]:
         """The optimal value of each variable. Raises `ReferenceFailure` if CVXPY finds none."""
-        point, _ = solve_relaxed(self)
-        if _inside(self, point):
-            # The hard case: the optimum is a flat set that reaches the sphere. A slight tilt
-            # selects a point on its edge.
-            import cvxpy as cp
-
-            generator = np.random.default_rng(0)
-            tilt = sum(
-                real_part(cp.sum(cp.multiply(generator.normal(size=x.shape), x))) / radius
-                for name, radius in self.spheres.items()
-                for x in [self.variables[name]]
-            )
-            scale = 1e-6 * max(abs(self.objective.value), 1.0)
-            point, _ = solve_relaxed(self.charged(scale * tilt))
-            if _inside(self, point):
-                raise ReferenceFailure(
-                    "the optimum lies inside the sphere: subtract the least eigenvalue "
-                    "from the quadratic"
-                )
-        return onto_spheres(self, point)
+        point, _ = solve_exactly(self)
+        return point
 
 
 def real_part(expression: Any) -> Any:
@@ -129,7 +113,50 @@ def relaxed_constraints(subproblem: Subproblem) -> list[Any]:
     return [*subproblem.constraints, *balls]
 
 
-def solve_relaxed(subproblem: Subproblem, first_attempt: int = 0) -> tuple[dict[str, Array], float]:
+def solve_exactly(subproblem: Subproblem, first_attempt: int = 0) -> tuple[dict[str, Array], float]:
+    """The optimum and its value, with each sphere held."""
+    import cvxpy as cp
+
+    point, value = _solve_relaxed(subproblem, first_attempt)
+    if _inside(subproblem, point):
+        subproblem = _tightened(subproblem)
+        point, value = _solve_relaxed(subproblem, first_attempt)
+    if _inside(subproblem, point):
+        # The hard case: the optimum is a flat set that reaches the sphere. A slight tilt
+        # selects a point on its edge.
+        generator = np.random.default_rng(0)
+        tilt = sum(
+            real_part(cp.sum(cp.multiply(generator.normal(size=x.shape), x))) / radius
+            for name, radius in subproblem.spheres.items()
+            for x in [subproblem.variables[name]]
+        )
+        point, _ = _solve_relaxed(subproblem.charged(1e-6 * max(abs(value), 1.0) * tilt))
+        if _inside(subproblem, point):
+            raise ReferenceFailure(
+                "the reference's optimum lies inside the sphere, and it is no plain quadratic: "
+                "subtract the least eigenvalue from its quadratic part"
+            )
+    return onto_spheres(subproblem, point), value
+
+
+def _tightened(subproblem: Subproblem) -> Subproblem:
+    """The same on the sphere, and no better inside it, if the subproblem is a plain quadratic."""
+    import cvxpy as cp
+
+    (name, radius), *others = subproblem.spheres.items()
+    sense, x = sense_of(subproblem), subproblem.variables[name]
+    cost = -sense * subproblem.objective.expr
+    flat = None if others else flattened_cost(cost, x, subproblem.constraints, radius)
+    if flat is None:
+        return subproblem
+    return attrs.evolve(
+        subproblem, objective=cp.Maximize(-flat) if sense > 0 else cp.Minimize(flat)
+    )
+
+
+def _solve_relaxed(
+    subproblem: Subproblem, first_attempt: int = 0
+) -> tuple[dict[str, Array], float]:
     """The optimum and its value, with a ball for each sphere."""
     import cvxpy as cp
 

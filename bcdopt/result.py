@@ -67,6 +67,7 @@ class Result:
         status: A `Status` per problem.
         sweeps: How many sweeps each completed.
         culprit: The name of the block that made a problem fail, or "".
+        reason: Why CVXPY failed on that block, or "".
         history: The course of each problem.
         block_seconds: The time spent in each block, over the whole batch.
     """
@@ -77,6 +78,7 @@ class Result:
     status: Any
     sweeps: Any
     culprit: Any
+    reason: Any
     history: History = attrs.field(repr=False)
     block_seconds: Mapping[str, float]
 
@@ -94,11 +96,12 @@ class Result:
     def message(self) -> Any:
         """Each status in words, with the block at fault."""
 
-        def describe(status: Status, culprit: str) -> str:
-            return f"{culprit}: {status.message}" if culprit else status.message
+        def describe(status: Status, culprit: str, reason: str) -> str:
+            text = f"{status.message} Here {reason}." if reason else status.message
+            return f"{culprit}: {text}" if culprit else text
 
-        fields = (np.asarray(field, dtype=object) for field in (self.status, self.culprit))
-        return np.frompyfunc(describe, 2, 1)(*fields)
+        fields = (np.asarray(x, dtype=object) for x in (self.status, self.culprit, self.reason))
+        return np.frompyfunc(describe, 3, 1)(*fields)
 
     def __getitem__(self, index: Any) -> Self:
         """One problem by number, or several by slice, indices or mask."""
@@ -112,7 +115,7 @@ class Result:
         return attrs.evolve(self, state=self.state[index], history=history, **fields)
 
 
-PER_PROBLEM = ("objective", "violation", "status", "sweeps", "culprit")
+PER_PROBLEM = ("objective", "violation", "status", "sweeps", "culprit", "reason")
 
 
 def join_results(results: Sequence[Result], start: State, changing: Sequence[str]) -> Result:

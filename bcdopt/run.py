@@ -46,6 +46,7 @@ class Run:
         self._period = max(solver.order.every.values(), default=1)
         self._deadline = deadline_of(solver) if _deadline is None else _deadline
         self._seconds = dict.fromkeys(self._names, 0.0)
+        self._reasons: dict[int, str] = {}
         self._sweep = 0
 
         state = with_variables(state.batched(), solver.blocks)
@@ -92,6 +93,9 @@ class Run:
             rows = np.arange(len(self._index))
             running.append(self._entry(point.state, point.value, violation, rows))
         result = self._ledger.result(running, self._seconds)
+        for index, reason in self._reasons.items():
+            if result.status[index - self._first] is Status.REFERENCE_FAILED:
+                result.reason[index - self._first] = reason
         return result[0] if self._single else result
 
     def _evaluate(self, state: State) -> _Point:
@@ -148,6 +152,8 @@ class Run:
                 raise
             if failures:
                 failed = np.isin(np.arange(len(self._index)), list(failures))
+                for row in np.flatnonzero(failed & (self._status == 0)):
+                    self._reasons[self._index[row]] = failures[int(row)]
                 self._fail(failed, Status.REFERENCE_FAILED, name)
             for variable, value in values.items():
                 if not _surely_finite(value):

@@ -6,7 +6,7 @@ import numpy as np
 from bcdopt.block import Block, check_definition, has_closed_form, with_variables
 from bcdopt.errors import ReferenceFailure, SetupError
 from bcdopt.objective import Objective, residuals_of, sign_of
-from bcdopt.reference import ATTEMPTS, solve_relaxed
+from bcdopt.reference import ATTEMPTS, solve_exactly
 from bcdopt.schedules import PenaltySchedule
 from bcdopt.state import State
 from bcdopt.testing.failure import CheckFailure
@@ -106,12 +106,12 @@ class _Check:
 
     def reaches_optimum(self, point: Point) -> None:
         reached = self.probe.value(point)
-        _, best = solve_relaxed(self.probe.subproblem)
+        _, best = solve_exactly(self.probe.subproblem)
         for attempt in range(1, len(ATTEMPTS)):
             # A feasible point that beats CVXPY shows that CVXPY stopped short: ask again.
             if self.close(reached, best) or not self.probe.sense * (reached - best) > 0:
                 break
-            _, best = solve_relaxed(self.probe.subproblem, attempt)
+            _, best = solve_exactly(self.probe.subproblem, attempt)
         if not self.close(reached, best):
             raise self.fail(
                 f"the closed form misses the optimum: it reaches {reached:.12g}, CVXPY {best:.12g}"

@@ -15,8 +15,8 @@ def check_monotone(solver: Solver, state: State, *, sweeps: int = 10) -> None:
     """Raise `CheckFailure` if any single block update makes the objective worse, or fails.
 
     The start must be feasible for every block. Only rounding is allowed for: 1e-12 of the
-    terms' magnitudes (1e-7 for a block that runs through CVXPY), and the penalty on
-    `Objective.residual_rounding`.
+    terms' magnitudes (1e-7 for a block that runs through CVXPY), `Objective.term_rounding`, and
+    the penalty on `Objective.residual_rounding`.
 
     Args:
         solver: Its blocks, order and schedule are used, but not its stopping or extrapolation.

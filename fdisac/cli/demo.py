@@ -35,7 +35,12 @@ def command(
     nulling = {name: designs[name] for name in names[:3]}
     drawn = {
         "beampatterns.png": figures.plot_beampatterns(nulling),
-        "convergence.png": figures.plot_convergence(nulling),
+        "convergence.png": figures.plot_convergence(
+            {
+                "certified: its augmented Lagrangian": designs["certified"],
+                "paper: its surrogate of f": designs["paper"],
+            }
+        ),
         "tradeoff.png": tradeoff(problem).plot(nulling),
     }
     for name, figure in drawn.items():

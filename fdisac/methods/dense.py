@@ -7,6 +7,7 @@ import numpy as np
 
 from bcdopt import State, Subproblem, squared_norm
 from bcdopt.reference import STIFF_PENALTY
+from bcdopt.spheres import flattened
 from fdisac.model.checks import Array
 
 
@@ -36,9 +37,6 @@ def sphere_form(
 ) -> Subproblem:
     """Minimise cost + xᴴMx + Σ|row·x − target|² + penalties over ‖x‖ = 1, as a convex problem.
 
-    Subtracting λ_min·(‖x‖² − 1), which is zero on the sphere, makes the quadratic flat in one
-    direction. The optimum over the ball then has the sphere's value.
-
     Args:
         state: One problem.
         name: The variable's name.
@@ -65,17 +63,8 @@ def sphere_form(
     rows = np.array([row for row, _ in squares]).reshape(-1, x.size)
     targets = np.array([target for _, target in squares])
     free = null_space(np.array(list(held.values()))) if held else np.eye(x.size)
-    # Completing the square keeps the optimal value small, so that "relative" means something.
-    whole = free.conj().T @ (matrix + rows.conj().T @ rows) @ free
-    values, vectors = np.linalg.eigh(whole)
-    axes, curvature = free @ vectors, values - values[0]
-    pull = axes.conj().T @ (rows.conj().T @ targets)
-    steep = curvature > np.abs(pull) / 2
-    centre = np.where(steep, pull, 0) / np.where(steep, curvature, 1)
-    y = axes.conj().T @ x
-    cost = cost + squared_norm(cp.multiply(np.sqrt(curvature), y - centre))
-    cost -= 2 * cp.real(np.where(steep, 0, pull).conj() @ y)
-    cost += values[0] + np.sum(np.abs(targets) ** 2) - np.sum(curvature * np.abs(centre) ** 2)
+    matrix, pull = matrix + rows.conj().T @ rows, rows.conj().T @ targets
+    cost = cost + flattened(x, matrix, pull, free) + np.sum(np.abs(targets) ** 2)
     constraints = [row @ x == 0 for row in held.values()]
     return Subproblem(
         cp.Minimize(cost), {name: x}, constraints, spheres={name: 1.0}, enforces=list(held)

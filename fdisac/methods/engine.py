@@ -4,6 +4,7 @@ A state here has noise of power one and budgets of one, so a design is the same 
 """
 
 import math
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,7 +14,7 @@ import numpy as np
 import bcdopt
 from bcdopt import State, derived
 from fdisac.model.beams import Beams, History, Status
-from fdisac.model.checks import Array, distinct
+from fdisac.model.checks import Array, InputWarning, distinct
 from fdisac.model.linalg import energy, rank_one_factors, scaled, unit
 from fdisac.model.options import Weights
 from fdisac.model.problem import Problem
@@ -197,6 +198,14 @@ def statuses(result: bcdopt.Result) -> Array:
 
 def beams_from(result: bcdopt.Result, **beams: Array) -> Beams:
     """`beams`, with the status, sweeps and history of the run that found them."""
+    if result.failed.any():
+        first = int(result.failed.argmax())
+        warnings.warn(
+            f"{result.failed.sum()} of {len(result.failed)} trials failed. In trial {first}, "
+            f"block {result[first].message}",
+            InputWarning,
+            stacklevel=2,
+        )
     return Beams(
         **beams,
         status=statuses(result),

@@ -22,10 +22,19 @@ def test_the_hard_case_ends_on_the_sphere():
     assert_allclose(np.abs(point["x"]), [0.6, 0.8], atol=1e-3)
 
 
-def test_an_optimum_inside_the_sphere_is_a_failure():
+@pytest.mark.parametrize("sense", [1, -1])
+def test_a_quadratic_whose_optimum_lies_inside_is_solved_on_the_sphere(sense):
+    x, goal = cp.Variable(3, complex=True), np.array([0.1, 0.2j, 0.3])
+    cost = 5 * squared_norm(x - goal)
+    objective = cp.Minimize(cost) if sense > 0 else cp.Maximize(-cost)
+    point = Subproblem(objective, {"x": x}, [x[2] == 0], spheres={"x": 2.0}).solve()
+    assert_allclose(point["x"], 2 * np.array([1, 2j, 0]) / np.sqrt(5), atol=1e-6)
+
+
+def test_any_other_optimum_inside_the_sphere_is_a_failure():
     x = cp.Variable(2)
     with pytest.raises(ReferenceFailure, match="least eigenvalue"):
-        Subproblem(cp.Minimize(squared_norm(x - 0.1)), {"x": x}, spheres={"x": 1.0}).solve()
+        Subproblem(cp.Minimize(cp.norm1(x - 0.1)), {"x": x}, spheres={"x": 1.0}).solve()
 
 
 def test_sparse_data_and_a_variable_that_nothing_mentions():

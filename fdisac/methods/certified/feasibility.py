@@ -36,8 +36,8 @@ def with_beams(
 
 
 def meets_floor(state: State) -> Array:
-    """Whether the true echo reaches the floor, up to rounding."""
-    return np.abs(echo(state)) >= state.echo_floor * (1 - 1e-9)
+    """Whether the true echo reaches the floor, with room for rounding."""
+    return np.abs(echo(state)) >= state.echo_floor * (1 + 1e-10)
 
 
 def restored(state: State) -> State:

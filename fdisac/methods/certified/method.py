@@ -1,6 +1,7 @@
 """The certified method: its settings, and a floor that may or may not be within reach."""
 
 import math
+from collections.abc import Sequence
 
 import attrs
 import numpy as np
@@ -25,11 +26,12 @@ from fdisac.model.problem import Problem
 
 TOLERANCE = 1e-5
 MAX_SWEEPS = 300
+_STARTED = {"rx_beam", "tx_beam", "echo", "leak"}
 
 
 @attrs.frozen(kw_only=True)
 class CertifiedMethod:
-    """The default method, with its one setting. Pass it to `fdisac.solve` as the method.
+    """The default method, with its settings. Pass it to `fdisac.solve` as the method.
 
     `solve` sets the relative change at which a start stops (`tolerance`, default 1e-5), the
     limit on sweeps per start (`max_iterations`, default 300) and the seed of random starts.
@@ -37,9 +39,16 @@ class CertifiedMethod:
     Attributes:
         search_gap: A trial gets a wide search, of some 35 more starts, if its f is more than this
             share under the bound. Arrays of N < 16 use N/16 of it. Zero searches every trial.
+        blocks: The blocks, if you replace or add some. To add entries to the state, override
+            `state`. The starts are still chosen for f, so set `search_gap=0` as well.
+        objective: The objective, if you add a term.
     """
 
     search_gap: float = attrs.field(default=0.02, validator=number(at_least=0))
+    blocks: Sequence[bcdopt.Block] = attrs.field(
+        factory=lambda: (RxBeam(), TxBeam(), Interference())
+    )
+    objective: bcdopt.Objective = attrs.field(factory=CertifiedObjective)
     name = "certified"
     serves = ()
 
@@ -54,8 +63,8 @@ class CertifiedMethod:
         options = options or Options()
         tolerance = TOLERANCE if options.tolerance is None else options.tolerance
         return bcdopt.Solver(
-            [RxBeam(), TxBeam(), Interference()],
-            CertifiedObjective(),
+            self.blocks,
+            self.objective,
             schedule=MatchedPenalty(tolerance=tolerance),
             stopping=bcdopt.Stopping(
                 relative_change=tolerance, max_sweeps=options.max_iterations or MAX_SWEEPS
@@ -73,6 +82,9 @@ class CertifiedMethod:
 
     def _design(self, problem: Problem, options: Options) -> Beams:
         data = data_state(problem, options)
+        if type(self).state is not CertifiedMethod.state:
+            entries = vars(self.state(problem, options))
+            data = data.replace(**{n: entries[n] for n in entries.keys() - _STARTED})
         race, rows = Race(self.solver(options), data), np.arange(len(data.h_si))
         if options.min_echo_snr_db is not None:
             loudest = self._loudest(data, options)
@@ -89,7 +101,7 @@ class CertifiedMethod:
         weights = dict.fromkeys(engine.weight_entries(options.weights), 0.0)
         reward = ratio(1.0, strength)
         aimed = data.replace(**weights, echo_reward=reward, echo_floor=-math.inf)
-        race = Race(self.solver(Options(tolerance=1e-8)), aimed)
+        race = Race(CertifiedMethod().solver(Options(tolerance=1e-8)), aimed)
         first = starts.Start(np.arange(len(reward)), rx_beam, tx_beam)
         race.heat([first])
         race.final()

@@ -4,7 +4,7 @@ import numpy as np
 
 from bcdopt import State
 from fdisac.methods.certified import starts
-from fdisac.methods.certified.race import MARGIN, Race
+from fdisac.methods.certified.race import Race, lowered
 from fdisac.methods.certified.relaxation import Relaxation
 from fdisac.model.checks import Array
 from fdisac.model.linalg import ratio
@@ -35,11 +35,12 @@ class Plan:
         race.heat([basin.centre() for basin in others])
         gap = self._gap()
         misleading = self._cancellable | self._relaxation.si_on_target
-        self._widen([first, *others], (gap > self._search_gap) | (misleading & (gap > ENOUGH)))
+        wide = (gap > self._search_gap) | (misleading & (gap > ENOUGH)) | (self._search_gap == 0)
+        self._widen([first, *others], wide)
         expected = race.level.copy()
         race.final()
         # A heat can promise more than its start delivers. Then too few others were tried.
-        fallen = (race.level < expected * (1 - MARGIN)) & (self._gap() > ENOUGH)
+        fallen = (race.level < lowered(expected)) & (self._gap() > ENOUGH)
         if fallen.any():
             rows = np.flatnonzero(fallen)
             basins = [starts.Basin(self._relaxation, self._found[:, 0], rows)]
@@ -69,7 +70,7 @@ class Plan:
         bent = contested | ((race.bend > _SHARP_BEND) & (self._gap() > 4 * ENOUGH))
         for basin in basins:
             room = basin.value - race.level[basin.rows]
-            open_ = room > min(ENOUGH, self._search_gap) * basin.value
+            open_ = (room > min(ENOUGH, self._search_gap) * basin.value) | (self._search_gap == 0)
             if open_.any():
                 more += basin.turned(data, open_, np.where(wide[basin.rows], np.inf, room))
                 more += starts.one_sided(data, basin.centre(open_ & bent[basin.rows]))

@@ -63,7 +63,7 @@ class _Runners:
         leader = order[np.searchsorted(rows[order], rows)]
         rx_beam, tx_beam = self.variables["rx_beam"], self.variables["tx_beam"]
         overlap = np.abs(np.vecdot(rx_beam, rx_beam[leader]) * np.vecdot(tx_beam, tx_beam[leader]))
-        close = estimate > estimate[leader] * (1 - 3 * MARGIN)
+        close = estimate > lowered(estimate[leader], 3)
         return close & (overlap > 0.99) & (leader != np.arange(len(rows)))
 
 
@@ -134,7 +134,7 @@ class Race:
             ended, self._ended = _Runners.joined(self._ended), []
             self._judge(ended, self._in_the_race(ended))
         for paused in unfinished:  # The ascent is not monotone, so a start can lose what it had.
-            lost = paused.facts["estimate"] * (1 - 3 * MARGIN) > self._value[paused.facts["rows"]]
+            lost = lowered(paused.facts["estimate"], 3) > self._value[paused.facts["rows"]]
             self._judge(paused, lost)
         self.level = self._value.copy()
 
@@ -153,7 +153,7 @@ class Race:
         )
 
     def _in_the_race(self, runners: _Runners) -> Array:
-        return runners.facts["promise"] >= self.level[runners.facts["rows"]] * (1 - MARGIN)
+        return runners.facts["promise"] >= lowered(self.level[runners.facts["rows"]])
 
     def _select(self, rows: Array) -> State:
         everyone = len(rows) == len(self.level) and (rows == np.arange(len(rows))).all()
@@ -186,7 +186,8 @@ class Race:
             "sweeps": done + result.sweeps,
             "status": engine.statuses(result),
         }
-        variables = {name: state[name] for name in vars(state) if name not in self._data}
+        owned = {name for block in self._solver.blocks for name in block.variables}
+        variables = {n: state[n] for n in vars(state) if n in owned or n not in self._data}
         runners = _Runners(variables, np.hstack([history, result.history.objective]), facts)
         going = (facts["sweeps"] == until) & (until < stopping.max_sweeps) & ~result.converged
         for group, among in ((self._paused, going), (self._ended, ~going)):
@@ -209,6 +210,11 @@ class Race:
             length = max(runners.history.shape[1], self._history.shape[1])
             self._history = engine.padded(self._history, length)
             self._history[trials] = engine.padded(runners.history[won], length)
+
+
+def lowered(value: Array, margins: int = 1) -> Array:
+    """`value`, less that many times `MARGIN` of its size."""
+    return value - margins * MARGIN * np.abs(value)
 
 
 def _leaders(rows: Array, value: Array, record: Array) -> tuple[Array, Array]:

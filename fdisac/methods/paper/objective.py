@@ -64,3 +64,12 @@ class PaperObjective(Objective):
 
     def residual_rounding(self, state: State) -> dict[str, Any]:
         return {"si": 2 * leak_rounding(state)}
+
+    def term_rounding(self, state: State) -> dict[str, Any]:
+        cancelled = {
+            "uplink": state.k_uplink * np.ones_like(state.uplink_mse_weight),
+            "downlink": state.k_downlink * np.ones_like(state.downlink_mse_weight),
+            "tx_gain": state.alpha_tx * tx_array_gain(state) * energy(state.tx_beam),
+            "rx_gain": state.alpha_rx * rx_array_gain(state) * rx_energy(state),
+        }
+        return {name: 16 * np.finfo(float).eps * size for name, size in cancelled.items()}
