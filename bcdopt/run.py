@@ -1,5 +1,6 @@
 """The one loop: sweep the blocks, test each problem, update its penalty, let it leave."""
 
+import cmath
 import math
 import time
 from collections.abc import Sequence
@@ -262,7 +263,8 @@ def deadline_of(solver: "Solver") -> float:
 
 
 def _surely_finite(value: Array) -> bool:
-    return math.isfinite(np.vdot(value, value).real)
+    # Not a dot product: at this length BLAS would wake its threads, which costs more than a sweep.
+    return cmath.isfinite(np.add.reduce(value, None))
 
 
 def _violation(residuals: dict[str, Array], size: int) -> Array:

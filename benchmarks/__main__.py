@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
 from benchmarks import design_cost, scaling, sizes, sweep_cost
-from benchmarks.timing import Row, duration, hardware, least_seconds, markdown
+from benchmarks.timing import Row, duration, hardware, markdown, median_seconds
 from fdisac.experiments.figures import save_figure, style
 from fdisac.io.atomic import atomic_path
 
@@ -24,7 +24,7 @@ def start_up() -> Iterator[Row]:
     def python(*arguments: str) -> Callable[[], object]:
         return lambda: subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
 
-    *ours, peer = least_seconds(
+    *ours, peer = median_seconds(
         python("-c", "import fdisac"),
         python("-m", "fdisac", "--help"),
         python("-c", "import scipy.linalg"),

@@ -9,7 +9,7 @@ import numpy as np
 import fdisac
 from benchmarks.manifold import conjugate_gradient
 from benchmarks.peers import Instance, lbfgsb
-from benchmarks.timing import Row, duration, least_seconds
+from benchmarks.timing import Row, duration, median_seconds
 
 SCIPY_FTOL = 2.2e-9
 _FTOLS = (1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 3e-6, 1e-6, 1e-7, SCIPY_FTOL)
@@ -45,7 +45,7 @@ def rows(draws: int) -> list[Row]:
         if np.median(shortfall(each(matched, sample))) <= np.median(shortfall(design.objective)):
             break
     singles = [problem[k] for k in range(len(sample))]
-    batch, bounded, single, peer, strict = least_seconds(
+    batch, bounded, single, peer, strict = median_seconds(
         lambda: fdisac.solve(problem).objective,
         lambda: fdisac.solve(problem).upper_bound,
         lambda: [fdisac.solve(one).objective for one in singles],

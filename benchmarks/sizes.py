@@ -8,7 +8,7 @@ import fdisac
 from benchmarks import sweep_cost
 from benchmarks.design_cost import instances
 from benchmarks.peers import lbfgsb
-from benchmarks.timing import least_seconds
+from benchmarks.timing import median_seconds
 from fdisac.experiments.figures import style
 
 ANTENNAS = (4, 8, 16, 32, 64, 128, 256, 512, 1024)
@@ -37,7 +37,7 @@ def measure(antennas: int, draws: int) -> dict[str, float]:
     }
     if antennas <= _LARGEST_DENSE:
         runs["dense NumPy"] = (functools.partial(sweep_cost.dense_beams, state[0]), 1)
-    seconds = least_seconds(*(run for run, _ in runs.values()), repeats=2)
+    seconds = median_seconds(*(run for run, _ in runs.values()), repeats=3)
     return {
         name: took / count for (name, (_, count)), took in zip(runs.items(), seconds, strict=True)
     }

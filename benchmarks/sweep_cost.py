@@ -9,7 +9,7 @@ import numpy as np
 import bcdopt
 import fdisac
 from benchmarks import dense
-from benchmarks.timing import Row, duration, least_seconds
+from benchmarks.timing import Row, duration, median_seconds
 
 SWEEPS = 40
 PENALTY = 1e-3
@@ -56,7 +56,7 @@ def against_dense(draws: int) -> list[Row]:
     singles = [moderate[k] for k in range(max(draws // 10, 1))]
     exact = solver(3, PENALTY).solve(moderate).state.tx_beam
     distance = np.median(np.linalg.norm(dense_beams(moderate, 3) - exact, axis=-1))
-    ours, looped, stacked = least_seconds(
+    ours, looped, stacked = median_seconds(
         lambda: solver().solve(state),
         lambda: [dense_beams(one) for one in singles],
         lambda: dense_beams(moderate),
@@ -78,7 +78,7 @@ def against_cvxpy(draws: int) -> Row:
     referenced = closed.replace(blocks=[bcdopt.ByReference(block) for block in closed.blocks])
     few = state[:3]
     first, second = referenced.solve(few).objective, closed.solve(few).objective
-    ours, peer = least_seconds(
+    ours, peer = median_seconds(
         lambda: solver(SWEEPS, PENALTY).solve(state), lambda: referenced.solve(few), repeats=3
     )
     ours, peer = ours / SWEEPS / draws, peer / 2 / 3
@@ -101,6 +101,6 @@ def against_products(draws: int) -> Iterator[Row]:
     )
     for name, case, target in cases:
         peers = [bare_products(case, chunk) for chunk in (1, 16)]
-        ours, *bare = least_seconds(functools.partial(solver().solve, case), *peers, repeats=3)
+        ours, *bare = median_seconds(functools.partial(solver().solve, case), *peers, repeats=3)
         ours, limit = ours / SWEEPS / draws, min(bare) / SWEEPS / draws
         yield Row(name, duration(ours), duration(limit), ours / limit, at_most=target)

@@ -2,6 +2,7 @@
 
 import os
 import platform
+import statistics
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -30,15 +31,15 @@ class Row:
         return (self.at_least or 0) <= self.ratio <= (self.at_most or float("inf"))
 
 
-def least_seconds(*runs: Callable[[], object], repeats: int = 5) -> list[float]:
-    """The least time of each run. They take turns, so that all see the same machine."""
-    least = [float("inf")] * len(runs)
+def median_seconds(*runs: Callable[[], object], repeats: int = 7) -> list[float]:
+    """The median time of each run. They take turns, so that all see the same machine."""
+    times: list[list[float]] = [[] for _ in runs]
     for _ in range(repeats):
-        for place, run in enumerate(runs):
+        for run, taken in zip(runs, times, strict=True):
             began = time.perf_counter()
             run()
-            least[place] = min(least[place], time.perf_counter() - began)
-    return least
+            taken.append(time.perf_counter() - began)
+    return [statistics.median(taken) for taken in times]
 
 
 def duration(seconds: float) -> str:
