@@ -25,7 +25,7 @@ _MESSAGES = {
     Status.CONVERGED: "The method finished.",
     Status.MAX_ITERATIONS: "Stopped at the limit on sweeps: raise max_iterations or tolerance.",
     Status.FLOOR_UNREACHABLE: "The floor on echo SNR cannot be reached: lower min_echo_snr_db.",
-    Status.FAILED: "The method failed on this trial: check the scale of its channels and powers.",
+    Status.FAILED: "The method failed on this trial, or broke the floor or cap if one was set.",
 }
 
 

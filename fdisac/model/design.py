@@ -207,8 +207,9 @@ class Design:
                 f"An echo SNR of {self.options.min_echo_snr_db:g} dB cannot be reached; the most "
                 f"that can is {echo_db:.2f} dB, which this design gives. Lower min_echo_snr_db."
             )
-        limits = (self.options.min_echo_snr_db, self.options.max_residual_si_db)
-        if status is Status.FAILED and limits != (None, None):
+        if status is Status.FAILED:
+            if (self.options.min_echo_snr_db, self.options.max_residual_si_db) == (None, None):
+                return "The method failed on this trial: check the scale of its channels."
             return "The method gave no beams that keep the floor or cap that was set."
         if lost and self.problem.features:
             return (
