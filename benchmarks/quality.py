@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 
 import fdisac
 from benchmarks.peers import Instance, bfgs, slsqp
+from benchmarks.timing import print_header, print_row
 
 PRESETS = ("paper", "strong-echo")
 PRIORITIES = (0.01, 1, 10, 1000)
@@ -57,24 +58,14 @@ def most_echo_db(problem: fdisac.Problem) -> float:
     return 20 * np.log10(least.fun * np.linalg.norm(instance.radar, 2))
 
 
-def _row(*cells: object) -> None:
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
-
-
-def _header(*cells: str) -> None:
-    print()
-    _row(*cells)
-    print("|---" + "|--:" * (len(cells) - 1) + "|")
-
-
 def by_priority(trials: int, seed: int) -> None:
     """Medians in the paper's scenario."""
     problem = fdisac.Scenario().draw(trials, seed)
-    _header("ϱ", "f", "Gap", "Largest gap", "Sum-rate", "Echo SNR, dB", "`paper`", "`nsp`")
+    print_header("ϱ", "f", "Gap", "Largest gap", "Sum-rate", "Echo SNR, dB", "`paper`", "`nsp`")
     for priority in (0.01, 0.1, 1, 10, 100, 1000):
         weights = fdisac.Weights.priority(priority)
         best, *others = (fdisac.solve(problem, m, weights) for m in ("certified", "paper", "nsp"))
-        _row(
+        print_row(
             f"{priority:g}",
             f"{np.median(best.objective):.5g}",
             *(f"{statistic(best.gap):.2%}" for statistic in (np.median, np.max)),
@@ -93,7 +84,7 @@ def by_priority(trials: int, seed: int) -> None:
 
 def against_bfgs(trials: int, seed: int) -> None:
     """The worst draw of each case, over both presets and all of `PRIORITIES`."""
-    _header("Case", "Least f over BFGS's", "Median gap", "Most residual SI, dB")
+    print_header("Case", "Least f over BFGS's", "Median gap", "Most residual SI, dB")
     for case in CASES:
         shares, gaps, leaks = [], [], []
         for preset in PRESETS:
@@ -104,12 +95,12 @@ def against_bfgs(trials: int, seed: int) -> None:
                 shares += list(design.objective / peer)
                 gaps += list(design.gap)
                 leaks += list(design.residual_si_db)
-        _row(case, f"{min(shares):.3%}", f"{np.median(gaps):.2%}", f"{max(leaks):.0f}")
+        print_row(case, f"{min(shares):.3%}", f"{np.median(gaps):.2%}", f"{max(leaks):.0f}")
 
 
 def against_slsqp(trials: int, seed: int) -> None:
     """Floors from −20 dB to 0.4 dB under the most possible."""
-    _header("Preset", "Least f over SLSQP's", "Least echo over the floor, dB", "Median gap")
+    print_header("Preset", "Least f over SLSQP's", "Least echo over the floor, dB", "Median gap")
     for preset in PRESETS:
         problem, shares, margins, gaps = draw(preset, "as it is", trials, seed), [], [], []
         for one in (problem[k] for k in range(trials)):
@@ -122,7 +113,7 @@ def against_slsqp(trials: int, seed: int) -> None:
                     shares.append(design.objective / peer)
                     margins.append(design.echo_snr_db - floor_db)
                     gaps.append(design.gap)
-        _row(preset, f"{min(shares):.3%}", f"{min(margins):.0e}", f"{np.median(gaps):.2%}")
+        print_row(preset, f"{min(shares):.3%}", f"{min(margins):.0e}", f"{np.median(gaps):.2%}")
 
 
 def main() -> None:

@@ -65,6 +65,18 @@ def markdown(rows: Iterable[Row]) -> str:
     return "\n".join(lines)
 
 
+def print_row(*cells: object) -> None:
+    """One line of a Markdown table, as soon as it is known."""
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def print_header(*cells: str) -> None:
+    """The head of a table whose columns after the first hold figures."""
+    print()
+    print_row(*cells)
+    print("|---" + "|--:" * (len(cells) - 1) + "|")
+
+
 def hardware() -> str:
     """The processor, and the versions that matter."""
     info = Path("/proc/cpuinfo")

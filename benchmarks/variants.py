@@ -9,6 +9,7 @@ import numpy as np
 
 import fdisac
 from benchmarks import variant_peers
+from benchmarks.timing import print_header, print_row
 from fdisac import Scenario, Weights
 from fdisac.variants import PhasedArrayMethod
 
@@ -18,16 +19,6 @@ TARGETS = {"extra_target_angles_deg": (-10,), "clutter_angles_deg": (20, -65)}
 
 def sized(antennas, preset="paper", **fields):
     return Scenario.preset(preset).replace(tx_antennas=antennas, rx_antennas=antennas, **fields)
-
-
-def row(*cells):
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
-
-
-def header(*cells):
-    print()
-    row(*cells)
-    print("|---" * len(cells) + "|")
 
 
 def timed(function, *arguments):
@@ -49,14 +40,14 @@ def rounded_digital(problem, options):
 
 def base(trials=20):
     """The network's blocks on one user and one target, over the certified design."""
-    header("Preset", "Antennas", "Least f over the certified design's")
+    print_header("Preset", "Antennas", "Least f over the certified design's")
     for preset in ("paper", "strong-echo"):
         for antennas in (4, 16):
             problem, shares = sized(antennas, preset).draw(trials), []
             for weights in map(Weights.priority, (0.01, 1, 100)):
                 ours = fdisac.solve(problem, "multi-user", weights).objective
                 shares.append(ours / fdisac.solve(problem, "certified", weights).objective)
-            row(preset, antennas, f"{np.min(shares):.3%}")
+            print_row(preset, antennas, f"{np.min(shares):.3%}")
 
 
 def scipy(trials=5):
@@ -72,7 +63,7 @@ def scipy(trials=5):
             sized(4, si_angle_error_deg=1, si_error_db=-50),
         ),
     }
-    header("Case", "Antennas", "Least f over SciPy's", "Median", "SciPy's time over ours")
+    print_header("Case", "Antennas", "Least f over SciPy's", "Median", "SciPy's time over ours")
     for label, (method, scenario) in cases.items():
         # Without its truth, a design is scored on the mean SI, as the peer is.
         problem, shares, seconds = (
@@ -87,13 +78,13 @@ def scipy(trials=5):
             shares.append(design.objective / best)
             seconds += ours, theirs
         figures = f"{np.min(shares):.2%}", f"{np.median(shares):.2%}"
-        row(label, scenario.tx_antennas, *figures, f"{seconds[1] / seconds[0]:.0f}×")
+        print_row(label, scenario.tx_antennas, *figures, f"{seconds[1] / seconds[0]:.0f}×")
 
 
 def users(trials=50):
     """What each further user adds."""
     angles, uplink = (10, -60, 25), (20,)
-    header(
+    print_header(
         "Downlink users",
         "Uplink users",
         "Cross-link",
@@ -117,7 +108,7 @@ def users(trials=50):
         design, seconds = timed(fdisac.solve, scenario.draw(trials), "multi-user")
         figures = (f"{np.median(x):.1f}" for x in (design.sum_rate, design.echo_snr_db))
         level, gap = "none" if cross is None else f"{cross} dB", f"{np.median(design.gap):.1%}"
-        row(1 + extra, 1 + extra_up, level, *figures, gap, f"{1e3 * seconds / trials:.0f}")
+        print_row(1 + extra, 1 + extra_up, level, *figures, gap, f"{1e3 * seconds / trials:.0f}")
 
 
 def targets(trials=50):
@@ -128,18 +119,18 @@ def targets(trials=50):
         return fdisac.Beams(tx_beam=design.tx_beam, rx_beam=design.rx_beam)
 
     scenario = Scenario(extra_target_angles_deg=(-10, 15), clutter_angles_deg=(35, -70))
-    header("Design", "f", "Echo SNRs (dB)", "Clutter (dB)", "Sum-rate")
+    print_header("Design", "f", "Echo SNRs (dB)", "Clutter (dB)", "Sum-rate")
     for label, method in (("for the first target", first_only), ("`multi-target`", "multi-target")):
         design = fdisac.solve(scenario.draw(trials), method)
         echoes = ", ".join(f"{x:.0f}" for x in np.median(design.echo_snrs_db, axis=0))
         f, clutter, rate = np.median([design.objective, design.clutter_db, design.sum_rate], axis=1)
-        row(label, f"{f:.1f}", echoes, f"{clutter:.0f}", f"{rate:.1f}")
+        print_row(label, f"{f:.1f}", echoes, f"{clutter:.0f}", f"{rate:.1f}")
 
 
 def resolutions(trials=50):
     """The residual SI and the share of the digital f that each resolution allows."""
     digital = fdisac.solve(Scenario().draw(trials)).objective
-    header("Bits", "Rounded digital beams", "`phased-array`", "With `si_price=0.5`")
+    print_header("Bits", "Rounded digital beams", "`phased-array`", "With `si_price=0.5`")
     for bits in (1, 2, 3, 4, 5, 6, 8, None):
         problem, cells = Scenario(phase_bits=bits).draw(trials), []
         for method in (rounded_digital, "phased-array", PhasedArrayMethod(si_price=0.5)):
@@ -149,12 +140,12 @@ def resolutions(trials=50):
             design = fdisac.solve(problem, method)
             share = np.median(design.objective / digital)
             cells.append(f"{np.median(design.residual_si_db):.0f} dB, {share:.0%}")
-        row(bits or "any phase", *cells)
+        print_row(bits or "any phase", *cells)
 
 
 def exhaustive(trials=20):
     """Small phased arrays against every setting."""
-    header(
+    print_header(
         "Antennas",
         "Bits",
         "Rounded: median",
@@ -175,20 +166,20 @@ def exhaustive(trials=20):
         )
         shares = (f"{x:.1%}" for x in (np.median(rounded), np.median(ours), ours.min()))
         levels = f"{np.median(design.residual_si_db):.0f}, {np.median(si_db):.0f}"
-        row(antennas, bits, *shares, f"{np.sum(ours > 1 - 1e-9)} of {trials}", levels)
+        print_row(antennas, bits, *shares, f"{np.sum(ours > 1 - 1e-9)} of {trials}", levels)
 
 
 def robust(trials=100):
     """Plain and robust designs, both scored on the real H_si."""
     errors = {f"direction ±{x}°": {"si_angle_error_deg": x} for x in (0.5, 2, 5)}
     errors["white, −40 dB"] = {"si_error_db": -40}
-    header("Error", "Mean SI, plain (dB)", "Robust", "Mean f, plain", "Robust", "ms a draw")
+    print_header("Error", "Mean SI, plain (dB)", "Robust", "Mean f, plain", "Robust", "ms a draw")
     for label, fields in errors.items():
         problem = Scenario(**fields).draw(trials)
         plain, (ours, seconds) = fdisac.solve(problem), timed(fdisac.solve, problem, "robust")
         levels = (f"{10 * np.log10(d.score.residual_si.mean()):.1f}" for d in (plain, ours))
         values = (f"{d.objective.mean():.1f}" for d in (plain, ours))
-        row(label, *levels, *values, f"{1e3 * seconds / trials:.0f}")
+        print_row(label, *levels, *values, f"{1e3 * seconds / trials:.0f}")
 
 
 TABLES = {t.__name__: t for t in (base, scipy, users, targets, resolutions, exhaustive, robust)}

@@ -33,6 +33,11 @@ def ratio(numerator: ArrayLike, denominator: ArrayLike) -> Array:
     return np.divide(numerator, denominator)
 
 
+def clipped(value: Array, limit: ArrayLike) -> Array:
+    """Complex numbers, scaled down to a magnitude of at most `limit`."""
+    return value * np.minimum(1, ratio(limit, np.abs(value)))
+
+
 def unit(vector: Array) -> Array:
     """x/‖x‖, or the first coordinate axis where x is zero."""
     length = np.sqrt(energy(vector))

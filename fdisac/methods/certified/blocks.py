@@ -19,7 +19,7 @@ from fdisac.methods.engine import (
     uplink_out,
 )
 from fdisac.model.checks import Array
-from fdisac.model.linalg import ratio
+from fdisac.model.linalg import clipped
 
 
 def rx_penalties(state: State) -> list[Square]:
@@ -116,8 +116,7 @@ def _best_leak(state: State, price: Array, stiffness: Array, wish: Array) -> Arr
     own = 0.5 / state.si_penalty
     pull = own * leak(state) + state.si_multiplier / 2
     series = price * stiffness / (price + stiffness)
-    free = (pull - series * wish) / (own + series)
-    free = free * np.minimum(1, ratio(state.si_cap, np.abs(free)))
+    free = clipped((pull - series * wish) / (own + series), state.si_cap)
     low = (stiffness * wish - price * free).real < state.echo_floor * (stiffness + price)
     if not low.any():
         return free

@@ -8,7 +8,7 @@ from fdisac.methods.certified.objective import disturbance
 from fdisac.methods.certified.schedule import stiffnesses
 from fdisac.methods.engine import echo, echo_in, echo_out, leak, leak_in, leak_out, power
 from fdisac.model.checks import Array
-from fdisac.model.linalg import energy, project_off, ratio, unit
+from fdisac.model.linalg import clipped, energy, project_off, ratio, unit
 
 _FLOOR_STEPS = 40
 _NULL_STEPS = 3
@@ -31,7 +31,7 @@ def with_beams(
     state = state.replace(rx_beam=rx_beam * phase(product)[:, None])
     return state.replace(
         echo=np.maximum(np.minimum(np.abs(product), loudness), state.echo_floor) + 0j,
-        leak=_clipped(leak(state), np.minimum(state.si_cap, loudness)),
+        leak=clipped(leak(state), np.minimum(state.si_cap, loudness)),
     )
 
 
@@ -86,16 +86,12 @@ def _turned(beam: Array, direction: Array, cap: float) -> Array:
     """The nearest beam of the same length with |directionᴴ·beam| ≤ cap; a shorter if none is."""
     kept, room = np.zeros(()), energy(beam)
     if cap:
-        allowed = _clipped(np.vecdot(direction, beam), cap)
+        allowed = clipped(np.vecdot(direction, beam), cap)
         kept = direction * ratio(allowed, energy(direction))[:, None]
         room = np.maximum(room - energy(kept), 0)
     rest = project_off(beam, direction)
     size = energy(rest)
     return kept + rest * np.sqrt(ratio(room, size * (size > 1e-24 * room)))[:, None]
-
-
-def _clipped(value: Array, limit: Array | float) -> Array:
-    return value * np.minimum(1, ratio(limit, np.abs(value)))
 
 
 def _newton_step(state: State) -> State:

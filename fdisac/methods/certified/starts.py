@@ -98,18 +98,16 @@ class Basin:
         """The maximum itself."""
         return Start(self.rows[among], self._rx.beam(among), self._tx.beam(among))
 
-    def turned(self, data: State, among: Array, budget: Array | None = None) -> list[Start]:
+    def turned(self, data: State, among: Array, budget: Array) -> list[Start]:
         """The parts on the target turned by thirds, where that costs less of f than `budget`.
 
         Such a turn changes the SI a lot, and so leads to another way of cancelling it.
         """
         among = np.flatnonzero(among)
-        cheap = np.ones((3, 3, len(among)), bool)
-        if budget is not None:
-            turning = np.array([[False], [True], [True]])
-            rx = np.where(turning, (data.k_uplink + 1e-300) * self._rx.turning_loss(among), 0)
-            tx = np.where(turning, (data.k_downlink + 1e-300) * self._tx.turning_loss(among), 0)
-            cheap = rx[:, None] + tx[None, :] < budget[among]
+        turning = np.array([[False], [True], [True]])
+        rx = np.where(turning, (data.k_uplink + 1e-300) * self._rx.turning_loss(among), 0)
+        tx = np.where(turning, (data.k_downlink + 1e-300) * self._tx.turning_loss(among), 0)
+        cheap = rx[:, None] + tx[None, :] < budget[among]
         cheap[0, 0] = False
         return [
             Start(self.rows[some], self._rx.beam(some, _TURNS[i]), self._tx.beam(some, _TURNS[j]))
