@@ -4,15 +4,15 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from bcdopt.result import History, Result, Status
+from bcdopt.result import Result, result_of
 from bcdopt.state import Array, State, locked, select
 
 
 class Ledger:
     """Collects the history and the last values of each problem, in the order of `start`."""
 
-    def __init__(self, start: State, changing: Sequence[str]) -> None:
-        self.start, self.changing = start, changing
+    def __init__(self, start: State, changing: Sequence[str], culprits: Sequence[str]) -> None:
+        self.start, self.changing, self._culprits = start, changing, culprits
         self._sweeps: list[tuple[Array, Array, Array]] = []
         self._closed: list[dict[str, Array]] = []
 
@@ -39,23 +39,8 @@ class Ledger:
         tables = np.full((2, len(self._sweeps), len(order)), np.nan)
         for sweep, (index, objective, violation) in enumerate(self._sweeps):
             tables[0, sweep][index], tables[1, sweep][index] = objective, violation
-        tables[:, np.arange(len(self._sweeps))[:, None] >= whole["sweeps"]] = np.nan
-        length = whole["sweeps"].max()
-        return Result(
-            state=self.start.replace(**{name: whole[f"state.{name}"] for name in self.changing}),
-            objective=whole["objective"],
-            violation=whole["violation"],
-            status=STATUSES[whole["status"]],
-            sweeps=whole["sweeps"],
-            culprit=whole["culprit"],
-            reason=np.full(len(order), "", object),
-            history=History(tables[0, :length].T, tables[1, :length].T),
-            block_seconds=dict(seconds),
-        )
-
-
-STATUSES = np.array(list(Status), dtype=object)
-CODES = {status: code for code, status in enumerate(Status)}
+        state = self.start.replace(**{name: whole[f"state.{name}"] for name in self.changing})
+        return result_of(state, whole, tables, self._culprits, seconds)
 
 
 class Compactor:

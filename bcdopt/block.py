@@ -8,7 +8,7 @@ import numpy as np
 from bcdopt.errors import ReferenceFailure, SetupError
 from bcdopt.kernels import Quadratic
 from bcdopt.reference import Subproblem, real_part, squared_norm
-from bcdopt.state import Array, State, locked, updated
+from bcdopt.state import Array, State, as_array, locked, updated
 
 
 class Block:
@@ -190,7 +190,7 @@ def propose(block: Block, state: State) -> tuple[dict[str, Array], dict[int, str
         except ReferenceFailure as error:
             failures[row] = str(error)
             rows.append({name: one[name] for name in block.variables})
-    return {n: locked(np.array([row[n] for row in rows])) for n in block.variables}, failures
+    return {n: locked(np.stack([row[n] for row in rows])) for n in block.variables}, failures
 
 
 def _named(block: Block, values: Any, state: State) -> dict[str, Array]:
@@ -204,7 +204,7 @@ def _named(block: Block, values: Any, state: State) -> dict[str, Array]:
         raise SetupError(f"block {block.name} owns {list(names)}, but returned {list(values)}")
     result = {}
     for name in names:
-        value = result[name] = locked(np.asarray(values[name]))
+        value = result[name] = locked(as_array(values[name]))
         if value.shape != state[name].shape:
             raise SetupError(
                 f"block {block.name} returned {name} of shape {value.shape}, "

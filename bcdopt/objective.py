@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bcdopt.errors import SetupError
-from bcdopt.state import Array, State
+from bcdopt.state import Array, State, as_array
 
 
 class Objective:
@@ -78,7 +78,7 @@ def _evaluate(
         rows = [method(state[row]) for row in range(state.batch_size or 0)]
         found = rows[0]
         if isinstance(found, Mapping):
-            found = {name: np.array([row[name] for row in rows]) for name in found}
+            found = {name: np.stack([row[name] for row in rows]) for name in found}
     if type(found) is not dict and not isinstance(found, Mapping):
         raise SetupError(
             f"{type(objective).__name__}.{method.__name__} must return a dict of named values"
@@ -88,7 +88,7 @@ def _evaluate(
     return {
         name: np.full(size, value)
         if type(value) in (int, float) or (size == 1 and isinstance(value, np.generic))
-        else np.asarray(value)
+        else as_array(value)
         for name, value in found.items()
     }
 

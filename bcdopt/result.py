@@ -29,6 +29,9 @@ class Status(enum.StrEnum):
         return _MESSAGES[self]
 
 
+STATUSES = np.array(list(Status), dtype=object)
+CODES = {status: code for code, status in enumerate(Status)}
+
 _MESSAGES = {
     Status.RUNNING: "Still running: call step() again.",
     Status.CONVERGED: "Converged.",
@@ -118,24 +121,59 @@ class Result:
 PER_PROBLEM = ("objective", "violation", "status", "sweeps", "culprit", "reason")
 
 
+def result_of(
+    state: State,
+    fields: Mapping[str, Array],
+    tables: Array,
+    culprits: Sequence[str],
+    seconds: Mapping[str, float],
+) -> Result:
+    """The result of a batch.
+
+    Args:
+        state: The final state.
+        fields: Each problem's objective, violation, status code, culprit code and sweeps begun.
+        tables: The objective and the violation, (2, sweeps, problems).
+        culprits: The names that the codes stand for.
+        seconds: The time in each block.
+    """
+    sweeps = fields["sweeps"] - (fields["culprit"] != 0)
+    tables = tables[:, : sweeps.max()]
+    tables[:, np.arange(tables.shape[1])[:, None] >= sweeps] = np.nan
+    return Result(
+        state=state,
+        objective=fields["objective"],
+        violation=fields["violation"],
+        status=STATUSES[fields["status"]],
+        sweeps=sweeps,
+        culprit=np.array(culprits, object)[fields["culprit"]],
+        reason=np.full(len(sweeps), "", object),
+        history=History(tables[0].T, tables[1].T),
+        block_seconds=dict(seconds),
+    )
+
+
+def stacked_histories(histories: Sequence[Array], sweeps: int = 0) -> Array:
+    """The rows of all `histories`, with NaN where they end, and at least `sweeps` long."""
+    sweeps = max(sweeps, *(history.shape[1] for history in histories))
+    table, row = np.full((sum(map(len, histories)), sweeps), np.nan), 0
+    for history in histories:
+        table[row : row + len(history), : history.shape[1]] = history
+        row += len(history)
+    return table
+
+
 def join_results(results: Sequence[Result], start: State, changing: Sequence[str]) -> Result:
     """One result for `start`, from those of its consecutive chunks."""
     if len(results) == 1:
         return results[0]
-    length = max(result.history.objective.shape[1] for result in results)
-
-    def padded(name: str) -> Array:
-        table, row = np.full((start.batch_size or 0, length), np.nan), 0
-        for result in results:
-            part = getattr(result.history, name)
-            table[row : row + len(part), : part.shape[1]] = part
-            row += len(part)
-        return table
-
     entries = {name: np.concatenate([r.state[name] for r in results]) for name in changing}
     return Result(
         state=start.replace(**entries),
-        history=History(padded("objective"), padded("violation")),
+        history=History(
+            stacked_histories([result.history.objective for result in results]),
+            stacked_histories([result.history.violation for result in results]),
+        ),
         block_seconds={
             name: sum(result.block_seconds[name] for result in results)
             for name in results[0].block_seconds

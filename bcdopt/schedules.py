@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 
 from bcdopt.errors import SetupError, in_range
-from bcdopt.state import Array, State, per_problem
+from bcdopt.state import Array, State, as_array, per_problem
 from bcdopt.stopping import Progress
 
 _fraction = in_range(0, 1, strict=True)
@@ -148,7 +148,7 @@ def multiplier_step(progress: Progress, mask: Array | bool = True) -> dict[str, 
     state, entries = progress.state, {}
     for name, residual in progress.residuals.items():
         penalty = state[f"{name}_penalty"]
-        step = per_problem(per_problem(np.asarray(mask), penalty) / penalty, residual)
+        step = per_problem(per_problem(as_array(mask), penalty) / penalty, residual)
         entries[f"{name}_multiplier"] = state[f"{name}_multiplier"] + residual * step
     return entries
 
@@ -159,4 +159,4 @@ def _kept(state: State, name: str, default: Array) -> Array:
     value = state[name]
     if np.shape(value) not in ((), default.shape):
         raise SetupError(f"{name} must be a number or of shape {default.shape}, not {value.shape}")
-    return value if isinstance(value, np.ndarray) else np.full(default.shape, value)
+    return value if value.ndim else np.broadcast_to(value, default.shape).copy()

@@ -96,7 +96,7 @@ class Solver:
             while not run.done:
                 run.step()
             results.append(run.result())
-        result = join_results(results, batch, run._changing)
+        result = join_results(results, batch, run._sweeper.changing)
         return result if state.batch_size is not None else result[0]
 
     def multi_start(self, state: State, starts: Sequence[Mapping[str, Any]]) -> Result:

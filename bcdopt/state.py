@@ -14,6 +14,15 @@ Array = NDArray[Any]
 Value = TypeVar("Value")
 
 
+class Traced:
+    """The base of what stands in for an array while a sweep is recorded, to be compiled."""
+
+    __slots__ = ()
+
+
+_ARRAYS: Any = (np.ndarray, Traced)
+
+
 @attrs.frozen
 class Shared:
     """Marks an array that every problem of a batch has in common. It is stored once."""
@@ -136,7 +145,7 @@ def derived(function: Callable[[Any], Value]) -> Callable[[Any], Value]:
         if found is None:
             watcher = _Watcher(source)
             value: Any = function(watcher)
-            if isinstance(value, np.ndarray):
+            if isinstance(value, _ARRAYS):
                 value = locked(value)
             elif not np.isscalar(value):
                 raise SetupError(f"derived function {function.__name__} must return one array")
@@ -168,6 +177,11 @@ class _Watcher:
     def __contains__(self, name: str) -> bool:
         self._read.add(name)
         return name in self._state
+
+
+def as_array(value: Any) -> Array:
+    """`np.asarray`, but a stand-in passes as it is."""
+    return value if isinstance(value, _ARRAYS) else np.asarray(value)
 
 
 def locked(array: Array) -> Array:
@@ -205,12 +219,9 @@ def select(
 
 def blend(mask: Array, chosen: State, other: State, names: Sequence[str]) -> State:
     """`other`, with the entries `names` taken from `chosen` for the problems in `mask`."""
-    rows = np.flatnonzero(mask)
 
     def mixed(first: Array, second: Array) -> Array:
-        result = second.astype(np.result_type(first, second))
-        result[rows] = first[rows]
-        return locked(result)
+        return locked(where(mask, first, second))
 
     state = updated(other, {name: mixed(chosen[name], other[name]) for name in names})
     taken = set(names)
@@ -243,7 +254,7 @@ def squared_norms(array: Array) -> Array:
 def _entry(name: str, value: Any, size: int | None) -> Any:
     if name.startswith("_") or hasattr(State, name):
         raise SetupError(f"{name!r} cannot name an entry: State uses it")
-    array = np.asarray(value.array if isinstance(value, Shared) else value)
+    array = as_array(value.array if isinstance(value, Shared) else value)
     if array.dtype.kind not in "biufc":
         raise SetupError(f"{name} must be a number or a numeric array, not {type(value).__name__}")
     if array.ndim == 0:
@@ -256,7 +267,7 @@ def _entry(name: str, value: Any, size: int | None) -> Any:
 
 
 def _map(value: Any, change: Callable[[Array], Any]) -> Any:
-    return change(value) if isinstance(value, np.ndarray) else value
+    return change(value) if value.ndim else value
 
 
 def _join(values: list[Any], sizes: list[int]) -> Any:

@@ -13,6 +13,7 @@ import numpy as np
 
 import bcdopt
 from bcdopt import State, derived
+from bcdopt.result import stacked_histories
 from fdisac.model.beams import Beams, History, Status
 from fdisac.model.checks import Array, InputWarning, distinct
 from fdisac.model.linalg import energy, rank_one_factors, scaled, unit
@@ -214,23 +215,15 @@ def beams_from(result: bcdopt.Result, **beams: Array) -> Beams:
     )
 
 
-def padded(history: Array, sweeps: int) -> Array:
-    """A history of that many sweeps, with NaN where it ends."""
-    longer = np.full((len(history), sweeps), np.nan)
-    longer[:, : history.shape[1]] = history
-    return longer
-
-
 def joined(parts: Sequence[Beams]) -> Beams:
     """The beams of consecutive chunks, as one batch."""
     if len(parts) == 1:
         return parts[0]
     histories = [part.history.objective for part in parts if part.history is not None]
-    sweeps = max((history.shape[1] for history in histories), default=0)
     fields = {
         name: np.concatenate([getattr(part, name) for part in parts])
         for name, value in attrs.asdict(parts[0], recurse=False).items()
         if isinstance(value, np.ndarray)
     }
-    history = History(np.concatenate([padded(h, sweeps) for h in histories])) if histories else None
+    history = History(stacked_histories(histories)) if histories else None
     return Beams(**fields, history=history)

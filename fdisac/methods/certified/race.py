@@ -7,6 +7,7 @@ import numpy as np
 
 import bcdopt
 from bcdopt import State
+from bcdopt.result import stacked_histories
 from fdisac.methods import engine
 from fdisac.methods.certified.feasibility import meets_floor, restored, with_beams
 from fdisac.methods.certified.schedule import bend, residual_cost
@@ -42,10 +43,9 @@ class _Runners:
     def joined(cls, groups: Sequence["_Runners"]) -> "_Runners":
         if len(groups) == 1:
             return groups[0]
-        length = max(group.history.shape[1] for group in groups)
         return cls(
             {n: np.concatenate([g.variables[n] for g in groups]) for n in groups[0].variables},
-            np.concatenate([engine.padded(group.history, length) for group in groups]),
+            stacked_histories([group.history for group in groups]),
             {n: np.concatenate([g.facts[n] for g in groups]) for n in groups[0].facts},
         )
 
@@ -207,9 +207,8 @@ class Race:
             self._value[trials], self._status[trials] = value[won], runners.facts["status"][won]
             self._rx_beam[trials], self._tx_beam[trials] = exact.rx_beam[won], exact.tx_beam[won]
             self._sweeps[trials] = runners.facts["sweeps"][won]
-            length = max(runners.history.shape[1], self._history.shape[1])
-            self._history = engine.padded(self._history, length)
-            self._history[trials] = engine.padded(runners.history[won], length)
+            self._history = stacked_histories([self._history], runners.history.shape[1])
+            self._history[trials] = stacked_histories([runners.history[won]], self._history.shape[1])
 
 
 def lowered(value: Array, margins: int = 1) -> Array:

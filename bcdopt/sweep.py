@@ -1,0 +1,235 @@
+"""The body of the one loop: sweep the blocks, test each problem, update its penalty.
+
+`Run` calls it on arrays. A compiled solve calls it once on symbols and repeats the record, so it
+may branch on a problem's values only through `possibly`, and writes to no array.
+"""
+
+import cmath
+import math
+import time
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+
+from bcdopt.block import Block, propose
+from bcdopt.errors import SetupError
+from bcdopt.guard import worsened
+from bcdopt.objective import penalty_costs, residuals_of, sign_of, terms_of
+from bcdopt.orders import due
+from bcdopt.result import CODES, Status
+from bcdopt.state import Array, State, Traced, blend, locked, squared_norms, updated, where
+from bcdopt.stopping import Progress
+
+if TYPE_CHECKING:
+    from bcdopt.solver import Solver
+
+
+@attrs.define
+class Point:
+    """A state and its objective."""
+
+    state: State
+    terms: Array
+    residuals: dict[str, Array]
+    value: Array
+
+
+class Sweeper:
+    """The running problems of a solve.
+
+    Attributes:
+        point: Where they are.
+        changing: The entries of the state that sweeps change.
+        status: After a sweep, the code of each one's `Status`, which is zero while it runs.
+        culprit: After a sweep, the place in `culprits` of what made each fail, or zero.
+        reasons: Why CVXPY failed, by the problem's index.
+        seconds: The time spent in each block.
+    """
+
+    def __init__(self, solver: "Solver", state: State, deadline: float = math.inf) -> None:
+        self._solver, self._deadline = solver, deadline
+        self._blocks = {block.name: block for block in solver.blocks}
+        self._variables = list(dict.fromkeys(n for b in solver.blocks for n in b.variables))
+        self._sign = sign_of(solver.objective)
+        self._period = max(solver.order.every.values(), default=1)
+        self.culprits = ["", *self._blocks, type(solver.objective).__name__]
+        self.seconds = dict.fromkeys(self._blocks, 0.0)
+        self.reasons: dict[int, str] = {}
+
+        kept = solver.schedule.start(state, residuals_of(solver.objective, state))
+        self.point = self._evaluate(state.replace(**kept))
+        self.changing = [*self._variables, *kept]
+        zeros = np.zeros(state.batch_size or 0, int)
+        self.status = self.culprit = self._calm = self._streak = zeros
+        self._previous = {n: state[n] for n in self._variables if solver.extrapolation}
+
+    def sweep(self, number: int, index: Array) -> Progress:
+        """Run sweep `number`, counted from one, of the problems whose places are `index`."""
+        self.status = self.culprit = np.zeros(len(index), int)
+        progress = self._advance(number, index)
+        self._decide(progress)
+        self._update_penalties(progress)
+        return progress
+
+    def carry(self, change: Callable[[Array], Array], state: Callable[[State], State]) -> None:
+        """Pass all that the next sweep inherits through `change`, then the state through `state`."""
+        point = self.point
+        self._previous = {name: change(value) for name, value in self._previous.items()}
+        self._calm, self._streak = change(self._calm), change(self._streak)
+        residuals = {name: change(residual) for name, residual in point.residuals.items()}
+        terms, value = change(point.terms), change(point.value)
+        self.point = Point(state(point.state), terms, residuals, value)
+
+    def _evaluate(self, state: State) -> Point:
+        objective = self._solver.objective
+        first, *rest = terms_of(objective, state).values()
+        return self._priced(state, sum(rest, first), residuals_of(objective, state))
+
+    def _priced(self, state: State, terms: Array, residuals: dict[str, Array]) -> Point:
+        value = terms
+        for cost in penalty_costs(state, residuals).values():
+            value = value - cost if self._sign > 0 else value + cost
+        return Point(state, terms, residuals, value)
+
+    def _advance(self, number: int, index: Array) -> Progress:
+        """A problem on which the sweep fails, or whose leap was bad, stays where it was."""
+        solver, before = self._solver, self.point
+        blocks = [self._blocks[name] for name in due(solver.order, list(self._blocks), number - 1)]
+        state = before.state
+        if solver.extrapolation:
+            moving = [n for n in self._variables if any(n in b.variables for b in blocks)]
+            state = solver.extrapolation.leap(state, self._previous, self._streak, moving)
+        after = self._evaluate(self._run_blocks(blocks, state, number, index))
+        self._fail(~np.isfinite(after.value), Status.NON_FINITE, self.culprits[-1])
+        undone = self.status != 0
+        if solver.extrapolation:
+            leapt = self._streak > 0
+            undone = undone | (leapt & (self._sign * (after.value - before.value) < 0))
+            self.status, self.culprit = self.status * ~leapt, self.culprit * ~leapt
+        if possibly(undone):
+            after = self._blend(undone, before, after)
+        calm = self._is_calm(before, after)
+        if solver.extrapolation:
+            self._previous = {name: before.state[name] for name in self._variables}
+            self._streak = np.where(undone | calm, 0, self._streak + 1)
+            calm = calm & ~leapt
+        if self._period > 1:  # Every block must have had its turn.
+            turns = np.where(calm, self._calm + 1, 0)
+            calm = turns >= self._period
+            self._calm = turns * ~calm  # The penalty may change now, and each needs another turn.
+        self.point = after
+        violation = violation_of(after.residuals, len(index))
+        return Progress(number, index, after.state, after.value, after.residuals, violation, calm)
+
+    def _blend(self, mask: Array, chosen: Point, other: Point) -> Point:
+        return Point(
+            blend(mask, chosen.state, other.state, self._variables),
+            np.where(mask, chosen.terms, other.terms),
+            {name: where(mask, chosen.residuals[name], r) for name, r in other.residuals.items()},
+            np.where(mask, chosen.value, other.value),
+        )
+
+    def _run_blocks(self, blocks: Sequence[Block], state: State, number: int, index: Array) -> State:
+        for block in blocks:
+            began, name = time.perf_counter(), block.name
+            try:
+                values, failures = propose(block, state)
+            except Exception as error:
+                when = "" if isinstance(number, Traced) else f", sweep {number}"
+                error.add_note(f"in block {name}{when}")
+                raise
+            if failures:
+                failed = np.isin(np.arange(len(index)), list(failures))
+                for row in np.flatnonzero(failed & (self.status == 0)):
+                    self.reasons[index[row]] = failures[int(row)]
+                self._fail(failed, Status.REFERENCE_FAILED, name)
+            for variable, value in values.items():
+                if not _surely_finite(value):
+                    broken: Any = ~np.isfinite(value).reshape(len(value), -1).all(axis=1)
+                    self._fail(broken, Status.NON_FINITE, name)
+                    values[variable] = locked(where(broken, state[variable], value))
+            before, state = state, updated(state, values)
+            self.seconds[name] += time.perf_counter() - began
+            if self._solver.guard:
+                worse = worsened(self._solver.objective, block, before, state)
+                self._fail(worse, Status.NOT_MONOTONE, name)
+        return state
+
+    def _fail(self, mask: Array, status: Status, culprit: str) -> None:
+        if possibly(mask):
+            first = mask & (self.status == 0)
+            self.culprit = np.where(first, self.culprits.index(culprit), self.culprit)
+            self._stop(mask, status)
+
+    def _stop(self, mask: Array | bool, status: Status) -> None:
+        if possibly(mask):
+            self.status = np.where(mask & (self.status == 0), CODES[status], self.status)
+
+    def _is_calm(self, before: Point, after: Point) -> Array:
+        stopping = self._solver.stopping
+        if stopping.relative_change is None:
+            calm = np.full(len(after.value), stopping.step is not None)
+        else:
+            change = np.abs(after.value - before.value)
+            calm = change <= stopping.relative_change * np.abs(after.value)
+        if stopping.step is not None:
+            for name in self._variables:
+                new = after.state[name] * 1.0
+                moved = squared_norms(new - before.state[name])
+                calm = calm & (moved <= stopping.step**2 * squared_norms(new))
+        return calm
+
+    def _decide(self, progress: Progress) -> None:
+        stopping = self._solver.stopping
+        if possibly(progress.settled):
+            if stopping.violation is None:
+                feasible = self._solver.schedule.satisfied(progress)
+            else:
+                feasible = progress.violation <= stopping.violation
+            self._stop(progress.settled & feasible, Status.CONVERGED)
+        if stopping.callback is not None:
+            answer = stopping.callback(progress)
+            if answer is not None:
+                if np.shape(answer) not in ((), progress.index.shape):
+                    raise SetupError(
+                        f"the callback must return one truth value, or one for each of the "
+                        f"{len(progress.index)} running problems, not shape {np.shape(answer)}"
+                    )
+                self._stop(np.asarray(answer, bool), Status.CALLBACK)
+        self._stop(progress.sweep >= stopping.max_sweeps, Status.MAX_SWEEPS)
+        self._stop(time.perf_counter() >= self._deadline, Status.MAX_SECONDS)
+
+    def _update_penalties(self, progress: Progress) -> None:
+        if not progress.residuals or not possibly(self.status == 0):
+            return
+        changes = self._solver.schedule.update(progress)
+        if changes:
+            unknown = changes.keys() - self.changing
+            if unknown:
+                raise SetupError(f"the schedule updates {sorted(unknown)}, which start() must give")
+            point = self.point
+            state = updated(point.state, {name: locked(value) for name, value in changes.items()})
+            self.point = self._priced(state, point.terms, point.residuals)
+
+
+def possibly(mask: Array | bool) -> bool:
+    """False only if `mask` is known to hold for no problem, so that work on them can be skipped."""
+    return isinstance(mask, Traced) or bool(np.count_nonzero(mask))
+
+
+def _surely_finite(value: Array) -> bool:
+    # Not a dot product: at this length BLAS would wake its threads, which costs more than a sweep.
+    return not isinstance(value, Traced) and cmath.isfinite(np.add.reduce(value, None))
+
+
+def violation_of(residuals: dict[str, Array], size: int) -> Array:
+    """The largest magnitude of any residual, for each of `size` problems."""
+    violation = np.zeros(size)
+    for residual in residuals.values():
+        worst = np.abs(residual)
+        if worst.ndim > 1:
+            worst = worst.reshape(size, -1).max(axis=1, initial=0)
+        violation = np.maximum(violation, worst)
+    return violation
