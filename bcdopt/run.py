@@ -88,7 +88,9 @@ class Run:
         rows = self._compactor.survivors(stopped)
         self._index = self._index[rows]
         if rows.size:  # What is carried may be a view of the data, which moves last.
-            sweeper.carry(lambda array: array[rows], lambda state: self._compactor.keep(state, rows))
+            sweeper.carry(
+                lambda array: array[rows], lambda state: self._compactor.keep(state, rows)
+            )
 
 
 def deadline_of(solver: "Solver") -> float:

@@ -6,11 +6,11 @@ from typing import Any
 import attrs
 import numpy as np
 
-from bcdopt.block import Block, check_definition
+from bcdopt.block import Block, check_definition, runs_through_cvxpy
 from bcdopt.errors import SetupError, in_range
 from bcdopt.extrapolation import Extrapolation
 from bcdopt.objective import Objective, sign_of
-from bcdopt.orders import Cyclic, Order, check_order
+from bcdopt.orders import Cyclic, Given, Order, check_order
 from bcdopt.result import Result, join_results
 from bcdopt.run import Run, deadline_of
 from bcdopt.schedules import AugmentedLagrangian, PenaltySchedule
@@ -51,6 +51,9 @@ class Solver:
             makes it worse. The result names the block.
         chunk_size: How many problems run together. No result depends on it. Default: as many
             as fit the cache, or all if there is a callback or a time limit.
+        compiled: Make `solve` record one sweep and repeat it without the interpreter, which is
+            much faster for small problems. Blocks, objective and schedule must then be NumPy
+            formulas of the state and their own attributes alone. See docs/compiling.md.
     """
 
     blocks: Sequence[Block] = attrs.field(converter=_as_tuple)
@@ -69,6 +72,7 @@ class Solver:
     chunk_size: int | None = attrs.field(
         default=None, validator=in_range(1, whole=True), kw_only=True
     )
+    compiled: bool = attrs.field(default=False, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         for block in self.blocks:
@@ -77,6 +81,8 @@ class Solver:
         if not names or len(set(names)) < len(names):
             raise SetupError(f"blocks must be one or more with distinct names, not {names}")
         check_order(self.order, names)
+        if self.compiled and (obstacle := obstacle_to_compiling(self)):
+            raise SetupError(f"a compiled solver cannot have {obstacle}: set compiled=False")
 
     def replace(self, **settings: Any) -> "Solver":
         """A solver with some settings changed."""
@@ -92,11 +98,10 @@ class Solver:
         size, deadline = self._chunk_size(batch), deadline_of(self)
         results = []
         for first in range(0, batch.batch_size or 0, size):
-            run = Run(self, batch[first : first + size], _deadline=deadline, _first=first)
-            while not run.done:
-                run.step()
-            results.append(run.result())
-        result = join_results(results, batch, run._sweeper.changing)
+            chunk = batch if size == batch.batch_size else batch[first : first + size]
+            result, changing = self._solve_chunk(chunk, first, deadline)
+            results.append(result)
+        result = join_results(results, batch, changing)
         return result if state.batch_size is not None else result[0]
 
     def multi_start(self, state: State, starts: Sequence[Mapping[str, Any]]) -> Result:
@@ -127,6 +132,16 @@ class Solver:
         rows = best * len(best) + np.arange(len(best))
         return result[rows if state.batch_size is not None else rows[0]]
 
+    def _solve_chunk(self, state: State, first: int, deadline: float) -> tuple[Result, list[str]]:
+        if self.compiled:
+            from bcdopt.compiled import loop
+
+            return loop.solve(self, state, first)
+        run = Run(self, state, _deadline=deadline, _first=first)
+        while not run.done:
+            run.step()
+        return run.result(), run._sweeper.changing
+
     def _chunk_size(self, state: State) -> int:
         count, stopping = state.batch_size or 1, self.stopping
         if self.chunk_size is not None:
@@ -136,6 +151,20 @@ class Solver:
         total = sum(v.nbytes for v in vars(state).values() if np.ndim(v) and v.strides[0])
         chunks = min(-(-total // CHUNK_BYTES), count // MIN_CHUNK)
         return -(-count // max(chunks, 1))
+
+
+def obstacle_to_compiling(solver: Solver) -> str:
+    """The setting that needs the interpreter between sweeps, or ""."""
+    slow = [block.name for block in solver.blocks if runs_through_cvxpy(block)]
+    obstacles = {
+        f"a block that runs through CVXPY ({', '.join(slow)})": slow,
+        "an order that changes from sweep to sweep": solver.order.every
+        or type(solver.order) not in (Cyclic, Given),
+        "a callback": solver.stopping.callback,
+        "max_seconds": solver.stopping.max_seconds is not None,
+        "a guard": solver.guard,
+    }
+    return next((name for name, present in obstacles.items() if present), "")
 
 
 def _checked(state: State) -> State:

@@ -19,6 +19,10 @@ class Traced:
 
     __slots__ = ()
 
+    def minimize_batch(self, vectors: Any, reals: Any, targets: Any, *settings: int) -> Any:
+        """Record a call of the quadratic kernel."""
+        raise NotImplementedError
+
 
 _ARRAYS: Any = (np.ndarray, Traced)
 
@@ -76,7 +80,7 @@ class State:
         if not batches or any(vars(state).keys() != vars(batches[0]).keys() for state in batches):
             raise SetupError("states must be one or more states with the same entries")
         sizes = [state.batch_size or 0 for state in batches]
-        return _new(
+        return assembled(
             sum(sizes),
             {name: _join([state[name] for state in batches], sizes) for name in vars(batches[0])},
         )
@@ -87,7 +91,7 @@ class State:
             return self
         entries = {name: _map(value, lambda a: a[None]) for name, value in vars(self).items()}
         own = {name: locked(np.asarray(self[name])[None]) for name in self._own_numbers}
-        return _new(1, entries | own)
+        return assembled(1, entries | own)
 
     def replace(self, **entries: Any) -> "State":
         """A state with some entries changed or added."""
@@ -123,7 +127,7 @@ class State:
     def __reduce__(self) -> tuple[Any, ...]:
         if self.batch_size is None:
             return _single, (vars(self), self._own_numbers)
-        return _new, (self.batch_size, vars(self))
+        return assembled, (self.batch_size, vars(self))
 
     def __repr__(self) -> str:
         entries = ", ".join(f"{name}={value!r}" for name, value in vars(self).items())
@@ -194,7 +198,7 @@ def locked(array: Array) -> Array:
 def updated(state: State, entries: Mapping[str, Any]) -> State:
     """`state.replace` for entries that are already checked and locked."""
     memo = {key: found for key, found in state._memo.items() if found[0].isdisjoint(entries)}
-    return _new(state.batch_size, {**state.__dict__, **entries}, memo)
+    return assembled(state.batch_size, {**state.__dict__, **entries}, memo)
 
 
 def select(
@@ -214,7 +218,18 @@ def select(
     known = known or {}
     entries = {n: known[n] if n in known else pick(v) for n, v in state.__dict__.items()}
     memo = {key: (read, pick(value)) for key, (read, value) in state._memo.items()}
-    return _new(size, entries, memo)
+    return assembled(size, entries, memo)
+
+
+def remapped(
+    state: State, names: Sequence[str], functions: Sequence[Any], change: Callable[[Array], Array]
+) -> State:
+    """`state` with `change` applied to the entries `names` and to the `derived` `functions`."""
+    result = updated(state, {name: change(state[name]) for name in names})
+    for function in functions:
+        value = change(function(state))
+        result._memo[function] = (state._memo[function][0], value)
+    return result
 
 
 def blend(mask: Array, chosen: State, other: State, names: Sequence[str]) -> State:
@@ -280,14 +295,17 @@ def _join(values: list[Any], sizes: list[int]) -> Any:
     return locked(np.concatenate(parts))
 
 
-def _new(size: int | None, entries: dict[str, Any], memo: dict[Any, Any] | None = None) -> State:
+def assembled(
+    size: int | None, entries: dict[str, Any], memo: dict[Any, Any] | None = None
+) -> State:
+    """A state of entries that are already checked and locked."""
     state = object.__new__(State)
     _fill(state, size, entries, {} if memo is None else memo)
     return state
 
 
 def _single(entries: dict[str, Any], own_numbers: frozenset[str] = frozenset()) -> State:
-    state = _new(None, entries)
+    state = assembled(None, entries)
     object.__setattr__(state, "_own_numbers", own_numbers)
     return state
 

@@ -131,7 +131,9 @@ class Sweeper:
             np.where(mask, chosen.value, other.value),
         )
 
-    def _run_blocks(self, blocks: Sequence[Block], state: State, number: int, index: Array) -> State:
+    def _run_blocks(
+        self, blocks: Sequence[Block], state: State, number: int, index: Array
+    ) -> State:
         for block in blocks:
             began, name = time.perf_counter(), block.name
             try:

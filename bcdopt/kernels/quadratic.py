@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from bcdopt.errors import SetupError
-from bcdopt.state import Array
+from bcdopt.state import Array, Traced
 
 FREE, BALL, SPHERE = 0, 1, 2
 
@@ -113,10 +113,11 @@ class Quadratic:
         reals = [self.identity, radius, *log, *[square.weight for square in squares]]
         targets = [square.target for square in squares]
         lead, size = _shape(vectors, reals + targets)
-        x = _compiled()(
-            _stacked(vectors, (*lead, size), np.complex128).reshape(len(vectors), -1, size),
-            _stacked(reals, lead, np.float64).reshape(len(reals), -1),
-            _stacked(targets or [0], lead, np.complex128).reshape(len(targets) or 1, -1),
+        like = next((v for v in vectors + reals + targets if isinstance(v, Traced)), None)
+        x = (_compiled() if like is None else like.minimize_batch)(
+            _stacked(vectors, (*lead, size), np.complex128, like).reshape(len(vectors), -1, size),
+            _stacked(reals, lead, np.float64, like).reshape(len(reals), -1),
+            _stacked(targets or [0], lead, np.complex128, like).reshape(len(targets) or 1, -1),
             self.linear is not None,
             logarithm is not None,
             domain,
@@ -152,8 +153,8 @@ def _shape(vectors: list[Array], numbers: list[Any]) -> tuple[tuple[int, ...], i
     return lead, shapes.pop()[-1]
 
 
-def _stacked(values: list[Any], shape: tuple[int, ...], dtype: type) -> Array:
-    stack: Array = np.empty((len(values), *shape), dtype)
+def _stacked(values: list[Any], shape: tuple[int, ...], dtype: type, like: Any) -> Array:
+    stack: Array = np.empty((len(values), *shape), dtype, like=like)
     for row, value in enumerate(values):
         stack[row] = value
     return stack

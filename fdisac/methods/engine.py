@@ -14,6 +14,7 @@ import numpy as np
 import bcdopt
 from bcdopt import State, derived
 from bcdopt.result import stacked_histories
+from bcdopt.solver import obstacle_to_compiling
 from fdisac.model.beams import Beams, History, Status
 from fdisac.model.checks import Array, InputWarning, distinct
 from fdisac.model.linalg import energy, rank_one_factors, scaled, unit
@@ -22,6 +23,8 @@ from fdisac.model.problem import Problem
 
 CHUNK_ENTRIES = 2**21
 _FACTORED_ENTRIES = 64 * 64
+_COMPILED_ENTRIES = 32 * 32
+_COMPILABLE = ("bcdopt.", "fdisac.methods.")
 
 
 def normalized(problem: Problem, receive_scale: Any = 1.0) -> dict[str, Array]:
@@ -51,6 +54,22 @@ def weight_entries(weights: Weights) -> dict[str, float]:
         "alpha_tx": weights.tx_gain,
         "alpha_rx": weights.rx_gain,
     }
+
+
+def fastest(solver: bcdopt.Solver, problem: Problem, compiled: bool | None) -> bcdopt.Solver:
+    """`solver`, compiled if that is asked for or, given None, if it is safe and pays.
+
+    It is safe for our own classes. Those of users may keep counts or read globals.
+    """
+    if compiled is None:
+        parts = (*solver.blocks, solver.objective, solver.schedule, solver.extrapolation or solver)
+        parts = tuple(part.block if type(part) is bcdopt.Damped else part for part in parts)
+        compiled = solver.compiled or (
+            problem.rx_antennas * problem.tx_antennas <= _COMPILED_ENTRIES
+            and all(type(part).__module__.startswith(_COMPILABLE) for part in parts)
+            and not obstacle_to_compiling(solver)
+        )
+    return solver.replace(compiled=compiled)
 
 
 def chunk_size(rx_antennas: int, tx_antennas: int) -> int:

@@ -28,9 +28,7 @@ def energy(vector: Array) -> Array:
 
 def ratio(numerator: ArrayLike, denominator: ArrayLike) -> Array:
     """A quotient that is zero where the denominator is."""
-    if np.count_nonzero(denominator) < np.size(denominator):
-        denominator = np.where(np.equal(denominator, 0), np.inf, denominator)
-    return np.divide(numerator, denominator)
+    return np.divide(numerator, np.where(np.equal(denominator, 0), np.inf, denominator))
 
 
 def clipped(value: Array, limit: ArrayLike) -> Array:

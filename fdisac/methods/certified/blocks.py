@@ -117,9 +117,9 @@ def _best_leak(state: State, price: Array, stiffness: Array, wish: Array) -> Arr
     pull = own * leak(state) + state.si_multiplier / 2
     series = price * stiffness / (price + stiffness)
     free = clipped((pull - series * wish) / (own + series), state.si_cap)
-    low = (stiffness * wish - price * free).real < state.echo_floor * (stiffness + price)
-    if not low.any():
+    if np.all(state.echo_floor < 0):
         return free
+    low = (stiffness * wish - price * free).real < state.echo_floor * (stiffness + price)
     # On the floor Re z_e is fixed, so the two real parts of z_s feel different curvatures.
     floor, axes = np.where(low, state.echo_floor, 0), np.eye(2)
     held = Quadratic(

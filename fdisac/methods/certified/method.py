@@ -42,6 +42,8 @@ class CertifiedMethod:
         blocks: The blocks, if you replace or add some. To add entries to the state, override
             `state`. The starts are still chosen for f, so set `search_gap=0` as well.
         objective: The objective, if you add a term.
+        compiled: Whether `solve` compiles the sweep. Default: only for the package's own blocks
+            and objective, on arrays of up to 32 × 32. See docs/compiling.md.
     """
 
     search_gap: float = attrs.field(default=0.02, validator=number(at_least=0))
@@ -49,6 +51,7 @@ class CertifiedMethod:
         factory=lambda: (RxBeam(), TxBeam(), Interference())
     )
     objective: bcdopt.Objective = attrs.field(factory=CertifiedObjective)
+    compiled: bool | None = None
     name = "certified"
     serves = ()
 
@@ -85,9 +88,10 @@ class CertifiedMethod:
         if type(self).state is not CertifiedMethod.state:
             entries = vars(self.state(problem, options))
             data = data.replace(**{n: entries[n] for n in entries.keys() - _STARTED})
-        race, rows = Race(self.solver(options), data), np.arange(len(data.h_si))
+        solver = engine.fastest(self.solver(options), problem, self.compiled)
+        race, rows = Race(solver, data), np.arange(len(data.h_si))
         if options.min_echo_snr_db is not None:
-            loudest = self._loudest(data, options)
+            loudest = self._loudest(data, options, solver.compiled)
             reachable = meets_floor(data.replace(rx_beam=loudest.rx_beam, tx_beam=loudest.tx_beam))
             race.fall_back_on(loudest, reachable)
             rows = rows[reachable]
@@ -95,13 +99,15 @@ class CertifiedMethod:
             Plan(race, data, self.search_gap, options.seed).run(rows)
         return race.beams(math.sqrt(problem.downlink_power))
 
-    def _loudest(self, data: State, options: Options) -> starts.Start:
+    def _loudest(self, data: State, options: Options, compiled: bool) -> starts.Start:
         """The beams with the most echo, searched harder where they miss the floor."""
         rx_beam, strength, tx_beam = leading_pair(data.h_radar)
         weights = dict.fromkeys(engine.weight_entries(options.weights), 0.0)
         reward = ratio(1.0, strength)
         aimed = data.replace(**weights, echo_reward=reward, echo_floor=-math.inf)
-        race = Race(CertifiedMethod().solver(Options(tolerance=1e-8)), aimed)
+        race = Race(
+            CertifiedMethod().solver(Options(tolerance=1e-8)).replace(compiled=compiled), aimed
+        )
         first = starts.Start(np.arange(len(reward)), rx_beam, tx_beam)
         race.heat([first])
         race.final()

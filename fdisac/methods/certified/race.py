@@ -208,7 +208,9 @@ class Race:
             self._rx_beam[trials], self._tx_beam[trials] = exact.rx_beam[won], exact.tx_beam[won]
             self._sweeps[trials] = runners.facts["sweeps"][won]
             self._history = stacked_histories([self._history], runners.history.shape[1])
-            self._history[trials] = stacked_histories([runners.history[won]], self._history.shape[1])
+            self._history[trials] = stacked_histories(
+                [runners.history[won]], self._history.shape[1]
+            )
 
 
 def lowered(value: Array, margins: int = 1) -> Array:

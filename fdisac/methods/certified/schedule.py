@@ -70,11 +70,10 @@ class MatchedPenalty(PenaltySchedule):
     def update(self, progress: Progress) -> dict[str, Any]:
         state, firmness = progress.state, progress.state.firmness
         rx, tx = stiffnesses(state)
-        if progress.sweep > 1:
-            swinging = residual_cost(state) > 0.05 * firmness * np.minimum(rx, tx)
-            firmness = np.where(swinging, 1.5 * firmness, firmness)
-        if progress.sweep > _PATIENCE:
-            firmness = np.where(self.satisfied(progress), firmness, 1.1 * firmness)
+        swinging = residual_cost(state) > 0.05 * firmness * np.minimum(rx, tx)
+        firmness = np.where(swinging & (progress.sweep > 1), 1.5 * firmness, firmness)
+        late = ~self.satisfied(progress) & (progress.sweep > _PATIENCE)
+        firmness = np.where(late, 1.1 * firmness, firmness)
         penalties = _penalties(state, firmness)
         gradual = {name: np.maximum(value, state[name] / 2) for name, value in penalties.items()}
         return multiplier_step(progress) | gradual | {"firmness": firmness}
@@ -126,8 +125,8 @@ def _penalties(state: State, firmness: Array) -> dict[str, Array]:
     radial = 0.98 * power(echo(state))
     reach = (energy(echo_in(state)) - radial) / rx + (energy(echo_out(state)) - radial) / tx
     weight, price = 2 / (reach + 1e-30), interference_price(state)
-    if np.all(state.echo_floor < 0):  # Then z_e is free, and need be tied no harder than it pulls.
-        weight = np.minimum(weight, 2 * price + 1e-6 * weight)
+    # With no floor z_e is free, and need be tied no harder than it pulls.
+    weight = np.where(state.echo_floor < 0, np.minimum(weight, 2 * price + 1e-6 * weight), weight)
     # Over the noise the cost of an echo is concave, and z_e swings unless it is tied harder.
     concave = (1 - 2 / disturbance(state)) * (state.echo.real > 1.5 * state.echo_floor)
     weight = np.maximum(weight, 6 * price * concave)

@@ -62,6 +62,8 @@ class PaperMethod:
             Default: random.
         blocks: The blocks, if you replace or add some.
         objective: The objective, if you add a term.
+        compiled: Whether `solve` compiles the sweep. Default: only for the package's own blocks,
+            objective and schedules, on arrays of up to 32 × 32. See docs/compiling.md.
     """
 
     penalty: float = attrs.field(default=1e-25, validator=number(at_least=1e-100))
@@ -75,13 +77,14 @@ class PaperMethod:
     start: object = attrs.field(default=None, validator=_has_beams)
     blocks: Sequence[bcdopt.Block] = attrs.field(factory=_six_blocks)
     objective: bcdopt.Objective = attrs.field(factory=PaperObjective)
+    compiled: bool | None = None
     name = "paper"
     serves = ()
 
     def __call__(self, problem: Problem, options: Options) -> Beams:
         options.refuse_limits(self.name)
-        result = self.solver(options).solve(self.state(problem, options))
-        return self.beams(problem, result)
+        solver = engine.fastest(self.solver(options), problem, self.compiled)
+        return self.beams(problem, solver.solve(self.state(problem, options)))
 
     def solver(self, options: Options | None = None) -> bcdopt.Solver:
         """The engine, set up for Algorithm 1."""

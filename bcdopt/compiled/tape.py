@@ -1,0 +1,149 @@
+"""A record of arithmetic on the real numbers of one problem."""
+
+import enum
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from bcdopt.errors import SetupError
+from bcdopt.state import Array
+
+ZERO = 0
+"""The place of the constant zero. So NumPy's own zeros, and a real array's `imag`, point at it."""
+
+MAX_SIZE = 1_000_000
+"""The most operands on a tape. Beyond that it outgrows the cache, and NumPy is faster."""
+
+
+class Op(enum.IntEnum):
+    """What a node does. Truth values are one and zero."""
+
+    COPY = enum.auto()
+    ADD = enum.auto()
+    SUBTRACT = enum.auto()
+    MULTIPLY = enum.auto()
+    DIVIDE = enum.auto()
+    ROOT = enum.auto()
+    ABSOLUTE = enum.auto()
+    FLOOR = enum.auto()
+    LESS = enum.auto()
+    AT_MOST = enum.auto()
+    EQUAL = enum.auto()
+    SELECT = enum.auto()
+    FINITE = enum.auto()  # Whether both operands are.
+    MAXIMUM = enum.auto()
+    MINIMUM = enum.auto()
+    DOT = enum.auto()  # Σ a·b, with the operands in pairs.
+    COMPLEX_DOT = enum.auto()  # The same in fours, real before imaginary. It has two results.
+    QUADRATIC = enum.auto()  # Seven settings, then the arguments of the kernel.
+    LOG = enum.auto()
+    LOG1P = enum.auto()
+    EXP = enum.auto()
+    SINE = enum.auto()
+    COSINE = enum.auto()
+    ARCTAN2 = enum.auto()
+    POWER = enum.auto()
+    # These compute nothing.
+    CONSTANT = enum.auto()
+    SOURCE = enum.auto()
+    CARRIED = enum.auto()
+    PART = enum.auto()  # A further result of its operand.
+
+
+class Node(NamedTuple):
+    """One operation. Its results take its own place on the tape and those that follow."""
+
+    op: Op
+    operands: tuple[int, ...]
+    results: int = 1
+
+
+class Tape:
+    """Nodes in the order of their making. An operation that is repeated is stored once.
+
+    An array on the tape is an array of places, as floats. A complex one holds the places of its
+    real and imaginary parts, so that NumPy can index, reshape and stack it like the numbers.
+    """
+
+    def __init__(self) -> None:
+        self.nodes: list[Node] = []
+        self.constants: dict[int, float] = {}
+        self._known: dict[object, int] = {}
+        self._size = 0
+        self.constant(0.0)
+
+    def constant(self, value: float) -> int:
+        """The place of a number."""
+        key = float(value).hex()
+        if key not in self._known:
+            self._known[key] = self._append(Node(Op.CONSTANT, ()))
+            self.constants[self._known[key]] = value
+        return self._known[key]
+
+    def literal(self, array: Array) -> Array:
+        """The places of an array of numbers."""
+        if array.dtype.kind == "c":
+            return np.asarray(self.literal(array.real) + 1j * self.literal(array.imag))
+        return _shaped(map(self.constant, array.ravel().tolist()), array.shape)
+
+    def unknown(self, op: Op, shape: tuple[int, ...], is_complex: bool) -> Array:
+        """New places, for numbers that the machine will be given."""
+        count = int(np.prod(shape)) * (1 + is_complex)
+        places = _shaped((self._append(Node(op, ())) for _ in range(count)), (count,))
+        return (places.view(complex) if is_complex else places).reshape(shape)
+
+    def record(self, op: Op, operands: tuple[int, ...], results: int = 1) -> int:
+        """The place of an operation's first result."""
+        node = Node(op, operands, results)
+        place = self._known.get(node)
+        if place is None:
+            place = self._known[node] = self._append(node)
+            self.nodes += [Node(Op.PART, (place,))] * (results - 1)
+        return place
+
+    def each(self, op: Op, *arrays: Array | int) -> Array:
+        """`op` on every entry of real arrays, which broadcast."""
+        together = np.broadcast(*(np.asarray(array, int) for array in arrays))
+        return _shaped((self.record(op, tuple(map(int, row))) for row in together), together.shape)
+
+    def along(self, op: Op, rows: Array, results: int) -> Array:
+        """`op` on each row of operands, which lie along the last axis. So do the results."""
+        lead = rows.shape[:-1]
+        lists = rows.reshape(int(np.prod(lead)), -1).astype(int).tolist()
+        first = _shaped((self.record(op, tuple(row), results) for row in lists), lead)
+        return first[..., None] + np.arange(results)
+
+    def reach(self, places: Iterable[int], also: dict[int, tuple[int, ...]]) -> set[int]:
+        """`places` and all that they depend on. `also` gives further needs of some nodes."""
+        found = set(places)
+        waiting = list(found)
+        while waiting:
+            place = waiting.pop()
+            new = set(self.nodes[place].operands or also.get(place, ())) - found
+            found |= new
+            waiting += new
+        return found
+
+    def _append(self, node: Node) -> int:
+        self._size += len(node.operands) + 1
+        if self._size > MAX_SIZE:
+            raise SetupError(
+                "these problems are too large to gain from compiling: set compiled=False"
+            )
+        self.nodes.append(node)
+        return len(self.nodes) - 1
+
+
+def as_reals(array: Array) -> Array:
+    """A last axis in which each complex entry has become two real ones."""
+    return np.ascontiguousarray(array).view(np.float64)
+
+
+def flat_places(array: Array) -> list[int]:
+    """Every place of an array on the tape, in the order of its numbers in memory."""
+    return as_reals(array).ravel().astype(int).tolist()
+
+
+def _shaped(places: Iterable[int], shape: tuple[int, ...]) -> Array:
+    return np.fromiter(places, np.float64).reshape(shape)
