@@ -19,7 +19,7 @@ class Traced:
 
     __slots__ = ()
 
-    def minimize_batch(self, vectors: Any, reals: Any, targets: Any, *settings: int) -> Any:
+    def minimize_batch(self, vectors: Any, targets: Any, reals: Any, *settings: int) -> Any:
         """Record a call of the quadratic kernel."""
         raise NotImplementedError
 
@@ -219,6 +219,11 @@ def select(
     entries = {n: known[n] if n in known else pick(v) for n, v in state.__dict__.items()}
     memo = {key: (read, pick(value)) for key, (read, value) in state._memo.items()}
     return assembled(size, entries, memo)
+
+
+def memo_of(state: State) -> dict[Any, tuple[frozenset[str], Any]]:
+    """What `state` remembers of each `derived` function: the entries that it read, and its value."""
+    return state._memo
 
 
 def remapped(

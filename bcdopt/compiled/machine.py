@@ -1,18 +1,22 @@
 """Runs a `Program` on each problem until it stops. It is compiled once, and serves any blocks."""
 
 import math
+from typing import Any
 
 import numpy as np
+from numba import types
+from numba.extending import intrinsic
 
-from bcdopt.compiled import lanes
-from bcdopt.compiled.lanes import LANES, load, store
-from bcdopt.compiled.tape import Op
+from bcdopt.compiled.instructions import FRESH, OBJECTIVE, STATUS, SWEEPS, VIOLATION, Op
+from bcdopt.kernels import lanes
 from bcdopt.kernels.jit import kernel, step
-from bcdopt.kernels.low_rank import minimize_batch
+from bcdopt.kernels.lanes import LANES, Rows, allocate, call, rows, spread, where
+from bcdopt.kernels.low_rank import rows_needed
 from bcdopt.state import Array
 
-STATUS, OBJECTIVE, VIOLATION = range(3)
-"""The first outputs of every program."""
+_IDLE = -1
+_REFILL = 3
+"""Idle lanes wait until they are this many, since a start costs half a sweep however few take it."""
 
 
 @kernel
@@ -24,79 +28,96 @@ def run(
     loads: Array,
     outputs: Array,
     slots: int,
+    quadratic: tuple[int, int],
     sources: Array,
     problems: int,
+    minimizer: int,
 ) -> tuple[Array, Array]:
     """The outputs, (problems, outputs), and the history, (2, at least the most sweeps, problems).
 
     `sources` has the address of each array and its stride from problem to problem, in bytes.
+    `minimizer` is the address of `minimize_lanes`.
     """
-    raw = np.empty((slots + 1) * LANES)
-    skip = -(np.int64(raw.ctypes.data) // 8) % LANES  # So that a slot is one line of the cache.
-    memory = raw[skip : skip + slots * LANES].reshape(slots, LANES)
+    cells, space = allocate(slots), allocate(rows_needed(quadratic[0], quadratic[1]))
     for slot in range(len(constants)):
-        for lane in range(LANES):
-            memory[slot, lane] = constants[slot]
-    found = np.empty((problems, len(outputs)))
-    history = np.empty((2, 4, problems))
-    running = np.empty(LANES, np.int64)
-    for first in range(0, problems, LANES):
-        count = min(LANES, problems - first)
-        for lane in range(LANES):
-            running[lane] = lane
-        _load(memory, loads, sources, first, count)
-        part = sweep = 0
-        while count:
-            place = 0 if part == 0 else ends[part - 1]
-            while place < ends[part]:
-                place = _compute(memory, code, place, ends[part], table, running, count)
-                if place < ends[part]:
-                    _minimize(memory, table, np.int64(code[place, 1]), running, count)
-                    place += 1
-            if part == 1:
-                if sweep == history.shape[1]:
-                    history = _doubled(history)
-                count = _report(memory, outputs, running, count, first, sweep, history, found)
-                sweep += 1
-            part = 2 if part == 1 else 1
+        rows(cells)[slot] = spread(constants[slot])
+    found, history = np.empty((problems, len(outputs))), np.empty((2, 4, problems))
+    holding, lanes_filled = np.empty(LANES, np.int64), np.empty(LANES, np.int64)
+    for lane in range(LANES):
+        holding[lane] = _IDLE
+    begun = longest = np.int64(0)
+    idle = LANES
+    while idle < LANES or begun < problems:
+        starting = idle >= _REFILL and begun < problems
+        if starting:
+            begun = _load(cells, loads, sources, holding, begun, problems, lanes_filled)
+        _execute(cells, space, code[0 if starting else ends[0] : ends[1]], table, minimizer)
+        if longest == history.shape[1]:
+            history = _doubled(history)
+        idle, longest = _report(cells, outputs, holding, history, found)
+        for place in range(ends[1], ends[2]):
+            rows(cells)[code[place, 1]] = rows(cells)[code[place, 2]]
     return found, history
 
 
+@intrinsic
+def _peek(_: Any, address: Any) -> Any:
+    """The float at an address. Numba has no type for a list of arrays that is cheap to pass."""
+
+    def emit(context: Any, to: Any, _: Any, values: Any) -> Any:
+        pointer = context.get_value_type(types.float64).as_pointer()
+        return to.load(to.inttoptr(values[0], pointer), align=1)
+
+    return types.float64(types.intp), emit
+
+
 @step
-def _load(memory: Array, loads: Array, sources: Array, first: int, count: int) -> None:
-    """Put a problem in each lane. Spare lanes repeat the last, and shared arrays stay in place."""
+def _load(
+    cells: Array,
+    loads: Array,
+    sources: Array,
+    holding: Array,
+    begun: int,
+    problems: int,
+    filled: Array,
+) -> int:
+    """Put the next problems in the idle lanes, and return how many have now begun."""
+    count = 0
+    for lane in range(LANES):
+        cells[FRESH, lane] = holding[lane] == _IDLE
+        if holding[lane] == _IDLE and begun + count < problems:
+            holding[lane], filled[count] = begun + count, lane
+            count += 1
     for k in range(len(loads)):
-        stride = sources[loads[k, 0], 1]
-        if stride or not first:
-            address = sources[loads[k, 0], 0] + 8 * loads[k, 1] + first * stride
-            for lane in range(LANES):
-                memory[loads[k, 2], lane] = lanes.peek(address + min(lane, count - 1) * stride)
+        address, stride = sources[loads[k, 0], 0] + 8 * loads[k, 1], sources[loads[k, 0], 1]
+        if not begun:  # The first fills every lane: with what is shared, and so none holds junk.
+            rows(cells)[loads[k, 2]] = spread(_peek(address))
+        if stride:
+            for i in range(count):
+                cells[loads[k, 2], np.uint64(filled[i])] = _peek(address + (begun + i) * stride)
+    return begun + count
 
 
 @step
 def _report(
-    memory: Array,
-    outputs: Array,
-    running: Array,
-    count: int,
-    first: int,
-    sweep: int,
-    history: Array,
-    found: Array,
-) -> int:
-    """Note a sweep, and take out the problems that have stopped. Returns how many run on."""
-    left = 0
-    for k in range(count):
-        lane = running[k]
-        history[0, sweep, first + lane] = memory[outputs[OBJECTIVE], lane]
-        history[1, sweep, first + lane] = memory[outputs[VIOLATION], lane]
-        if memory[outputs[STATUS], lane] == 0:
-            running[left] = lane
-            left += 1
-        else:
+    cells: Array, outputs: Array, holding: Array, history: Array, found: Array
+) -> tuple[int, int]:
+    """Note a sweep, and take out who has stopped. Returns the idle lanes and the longest run."""
+    idle = longest = 0
+    for lane in range(LANES):
+        problem = holding[lane]
+        if problem != _IDLE:
+            sweeps = int(cells[outputs[SWEEPS], lane])
+            history[0, sweeps - 1, problem] = cells[outputs[OBJECTIVE], lane]
+            history[1, sweeps - 1, problem] = cells[outputs[VIOLATION], lane]
+            if cells[outputs[STATUS], lane] == 0:
+                longest = max(longest, sweeps)
+                continue
             for i in range(len(outputs)):
-                found[first + lane, i] = memory[outputs[i], lane]
-    return left
+                found[problem, i] = cells[outputs[i], lane]
+            holding[lane] = _IDLE
+        idle += 1
+    return idle, longest
 
 
 @kernel
@@ -111,58 +132,49 @@ def _doubled(history: Array) -> Array:
 
 
 @step
-def _compute(
-    memory: Array, code: Array, begin: int, end: int, table: Array, running: Array, count: int
-) -> int:
-    """Run instructions up to `end`, or to a quadratic. Returns where it stopped."""
-    for place in range(np.uint64(begin), np.uint64(end)):
+def _execute(cells: Array, space: Array, code: Array, table: Array, minimizer: int) -> None:
+    memory = rows(cells)
+    for place in range(len(code)):
         op, out, i, j = code[place, 0], code[place, 1], code[place, 2], code[place, 3]
         if op == Op.COMPLEX_DOT:
             _complex_dot(memory, table, out, i)
-            continue
-        if op == Op.DOT:
+        elif op == Op.DOT:
             _dot(memory, table, out, i)
-            continue
-        if op == Op.QUADRATIC:
-            return np.int64(place)
-        a, b = load(memory, i), load(memory, j)
-        if op == Op.COPY:
-            value = a
+        elif op == Op.QUADRATIC:
+            _minimize(cells, space, table, out, i, minimizer)
+        elif op == Op.COPY:
+            memory[out] = memory[i]
         elif op == Op.ADD:
-            value = lanes.add(a, b)
+            memory[out] = memory[i] + memory[j]
         elif op == Op.SUBTRACT:
-            value = lanes.subtract(a, b)
+            memory[out] = memory[i] - memory[j]
         elif op == Op.MULTIPLY:
-            value = lanes.multiply(a, b)
+            memory[out] = memory[i] * memory[j]
         elif op == Op.DIVIDE:
-            value = lanes.divide(a, b)
+            memory[out] = memory[i] / memory[j]
         elif op == Op.ROOT:
-            value = lanes.root(a)
+            memory[out] = lanes.sqrt(memory[i])
         elif op == Op.ABSOLUTE:
-            value = lanes.absolute(a)
+            memory[out] = abs(memory[i])
         elif op == Op.FLOOR:
-            value = lanes.floor(a)
+            memory[out] = lanes.floor(memory[i])
         elif op == Op.LESS:
-            value = lanes.less(a, b)
+            memory[out] = where(memory[i] < memory[j], 1, 0)
         elif op == Op.AT_MOST:
-            value = lanes.at_most(a, b)
+            memory[out] = where(memory[i] <= memory[j], 1, 0)
         elif op == Op.EQUAL:
-            value = lanes.equal(a, b)
+            memory[out] = where(memory[i] == memory[j], 1, 0)
         elif op == Op.SELECT:
-            value = lanes.select(a, b, load(memory, code[place, 4]))
+            memory[out] = where(memory[i] != 0, memory[j], memory[code[place, 4]])
         elif op == Op.FINITE:
-            value = lanes.equal(lanes.subtract(a, a), lanes.subtract(b, b))
+            memory[out] = where((abs(memory[i]) < math.inf) & (abs(memory[j]) < math.inf), 1, 0)
         elif op == Op.MAXIMUM:
-            value = lanes.maximum(a, b)
+            memory[out] = lanes.maximum(memory[i], memory[j])
         elif op == Op.MINIMUM:
-            value = lanes.minimum(a, b)
+            memory[out] = lanes.minimum(memory[i], memory[j])
         else:
-            for k in range(count):
-                lane = running[k]
-                memory[out, lane] = _function(op, memory[i, lane], memory[j, lane])
-            continue
-        store(memory, out, value)
-    return end
+            for lane in range(LANES):
+                cells[out, lane] = _function(op, cells[i, lane], cells[j, lane])
 
 
 @step
@@ -187,59 +199,33 @@ def _at(table: Array, place: int, further: int) -> int:
 
 
 @step
-def _dot(memory: Array, table: Array, begin: int, end: int) -> None:
-    total = lanes.zeros()
+def _dot(memory: Rows, table: Array, begin: int, end: int) -> None:
+    total = spread(0)
     for k in range(np.int64(begin), np.int64(end), 2):
-        a, b = load(memory, _at(table, k, 0)), load(memory, _at(table, k, 1))
-        total = lanes.multiply_add(a, b, total)
-    store(memory, table[end], total)
+        total += memory[_at(table, k, 0)] * memory[_at(table, k, 1)]
+    memory[_at(table, end, 0)] = total
 
 
 @step
-def _complex_dot(memory: Array, table: Array, begin: int, end: int) -> None:
-    ac = bd = ad = bc = lanes.zeros()
+def _complex_dot(memory: Rows, table: Array, begin: int, end: int) -> None:
+    ac = bd = ad = bc = spread(0)
     for k in range(np.int64(begin), np.int64(end), 4):
-        a, b = load(memory, _at(table, k, 0)), load(memory, _at(table, k, 1))
-        c, d = load(memory, _at(table, k, 2)), load(memory, _at(table, k, 3))
-        ac, bd = lanes.multiply_add(a, c, ac), lanes.multiply_add(b, d, bd)
-        ad, bc = lanes.multiply_add(a, d, ad), lanes.multiply_add(b, c, bc)
-    store(memory, _at(table, end, 0), lanes.subtract(ac, bd))
-    store(memory, _at(table, end, 1), lanes.add(ad, bc))
-
-
-@kernel
-def _minimize(memory: Array, table: Array, place: int, running: Array, count: int) -> None:
-    """Hand the running lanes to the quadratic kernel."""
-    settings = np.empty(7, np.int64)
-    for k in range(7):
-        settings[k] = int(memory[table[place + k], 0])
-    place += 7
-    terms, size = settings[0], settings[1]
-    vectors = np.empty((terms, count, size), np.complex128)
-    reals = np.empty((settings[2], count))
-    targets = np.empty((settings[3], count), np.complex128)
-    for term in range(terms):
-        for k in range(count):
-            for i in range(size):
-                vectors[term, k, i] = _entry(memory, table, place + 2 * i, running[k])
-        place += 2 * size
-    for row in range(len(reals)):
-        for k in range(count):
-            reals[row, k] = memory[table[place], running[k]]
-        place += 1
-    for row in range(len(targets)):
-        for k in range(count):
-            targets[row, k] = _entry(memory, table, place, running[k])
-        place += 2
-    x = minimize_batch(vectors, reals, targets, settings[4] != 0, settings[5] != 0, settings[6])
-    for k in range(count):
-        lane = np.uint64(running[k])
-        for i in range(size):
-            memory[_at(table, place, 2 * i), lane] = x[k, i].real
-            memory[_at(table, place, 2 * i + 1), lane] = x[k, i].imag
+        a, b = memory[_at(table, k, 0)], memory[_at(table, k, 1)]
+        c, d = memory[_at(table, k, 2)], memory[_at(table, k, 3)]
+        ac, bd, ad, bc = ac + a * c, bd + b * d, ad + a * d, bc + b * c
+    memory[_at(table, end, 0)], memory[_at(table, end, 1)] = ac - bd, ad + bc
 
 
 @step
-def _entry(memory: Array, table: Array, place: int, lane: int) -> complex:
-    at = np.uint64(lane)
-    return complex(memory[_at(table, place, 0), at], memory[_at(table, place, 1), at])
+def _minimize(
+    cells: Array, space: Array, table: Array, begin: int, end: int, minimizer: int
+) -> None:
+    memory, arguments = rows(cells), rows(space)
+    for k in range(end - begin - 5):
+        arguments[k] = memory[_at(table, begin, k + 5)]
+    size, squares = cells[_at(table, begin, 0), 0], cells[_at(table, begin, 1), 0]
+    linear, log = cells[_at(table, begin, 2), 0], cells[_at(table, begin, 3), 0]
+    domain = cells[_at(table, begin, 4), 0]
+    result = call(minimizer, space, (int(size), int(squares), int(linear), int(log), int(domain)))
+    for k in range(2 * int(size)):
+        memory[_at(table, end, k)] = arguments[result + k]

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bcdopt.compiled.tape import Op, Tape
+from bcdopt.compiled.instructions import Op
+from bcdopt.compiled.tape import Tape
 from bcdopt.state import Array
 
 Instruction = tuple[Op, Sequence[int], Sequence[int]]
@@ -27,6 +28,7 @@ class Program(NamedTuple):
         loads: (numbers, 3): the source, the position in a problem's part of it, and the slot.
         outputs: The slots to read when a problem stops.
         slots: How many there are.
+        quadratic: The most vectors of any quadratic, and their greatest length.
     """
 
     code: Array
@@ -36,6 +38,7 @@ class Program(NamedTuple):
     loads: Array
     outputs: Array
     slots: int
+    quadratic: tuple[int, int]
 
 
 def assemble(
@@ -55,7 +58,8 @@ def assemble(
     needed = tape.reach(outputs, carried)
     carried = {place: values for place, values in carried.items() if place in needed}
     start, sweep = _split(tape, needed, set(carried))
-    start += [(Op.COPY, [first], [place]) for place, (first, _) in carried.items()]
+    fresh = -1  # No node has this place.
+    start += [(Op.SELECT, [fresh, first, place], [place]) for place, (first, _) in carried.items()]
     runs = (start, sweep, _handing_on(carried, itertools.count(len(tape.nodes))))
 
     constants = [place for place in tape.constants if place in needed]
@@ -63,7 +67,14 @@ def assemble(
     # What a sweep reads but does not make must outlast it, and so must all that the machine reads.
     made = {place for _, _, results in sweep for place in results}
     read = {place for run in runs[1:] for _, operands, _ in run for place in operands}
-    fixed = [*constants, *(place for _, _, place in given), *carried, *outputs, *(read - made)]
+    fixed = [
+        fresh,
+        *constants,
+        *(place for _, _, place in given),
+        *carried,
+        *outputs,
+        *(read - made),
+    ]
     instructions = list(itertools.chain(*runs))
     slot = _allocate(instructions, fixed)
 
@@ -78,11 +89,21 @@ def assemble(
         np.array(code, np.uint32).reshape(-1, 5),
         np.cumsum([len(run) for run in runs]),
         np.array(table, np.uint32),
-        np.array([tape.constants[place] for place in constants], float),
+        np.array([0, *(tape.constants[place] for place in constants)], float),
         np.array([(k, i, slot[place]) for k, i, place in given], np.uint32).reshape(-1, 3),
         np.array([slot[place] for place in outputs], np.uint32),
         max(slot.values()) + 1,
+        _largest_quadratic(tape, instructions),
     )
+
+
+def _largest_quadratic(tape: Tape, instructions: list[Instruction]) -> tuple[int, int]:
+    terms = length = 0
+    for op, operands, _ in instructions:
+        if op == Op.QUADRATIC:
+            size, *vectors = (int(tape.constants[place]) for place in operands[:4])
+            terms, length = max(terms, sum(vectors)), max(length, size)
+    return terms, length
 
 
 def _split(

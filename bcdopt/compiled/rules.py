@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from bcdopt.compiled.tape import ZERO, Op, Tape, as_reals
+from bcdopt.compiled.instructions import Op
+from bcdopt.compiled.tape import ZERO, Tape, as_reals
 from bcdopt.state import Array
 
 Rule = Callable[..., Array]

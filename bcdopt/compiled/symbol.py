@@ -11,7 +11,8 @@ from numpy.lib.array_utils import normalize_axis_tuple
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from bcdopt.compiled import rules
-from bcdopt.compiled.tape import Op, Tape, as_reals
+from bcdopt.compiled.instructions import Op
+from bcdopt.compiled.tape import Tape, as_reals
 from bcdopt.errors import SetupError
 from bcdopt.state import Array, Traced
 
@@ -104,17 +105,13 @@ class Symbol(Traced, NDArrayOperatorsMixin):
             raise _unsupported(f"a cast from {self.dtype} to {dtype}")
         return Symbol(self.tape, self.places.astype(complex if dtype.kind == "c" else float), dtype)
 
-    def minimize_batch(self, vectors: Any, reals: Any, targets: Any, *settings: int) -> "Symbol":
-        terms, problems, size = vectors.shape
-        header = self.tape.literal(np.array([terms, size, len(reals), len(targets), *settings]))
-        parts = [
-            as_reals(x.places.swapaxes(0, 1).reshape(problems, -1))
-            for x in (vectors, reals, targets)
-        ]
-        rows = np.concatenate([np.tile(header, (problems, 1)), *parts], axis=1)
-        return Symbol(
-            self.tape, self.tape.along(Op.QUADRATIC, rows, 2 * size).view(complex), complex
-        )
+    def minimize_batch(self, vectors: Any, targets: Any, reals: Any, *settings: int) -> "Symbol":
+        tape, (_, problems, size) = self.tape, vectors.shape
+        parts = [np.tile(tape.literal(np.array([size, len(targets), *settings])), (problems, 1))]
+        for part in (vectors, targets, reals):
+            parts.append(as_reals(part.places.swapaxes(0, 1).reshape(problems, -1)))
+        places = tape.along(Op.QUADRATIC, np.concatenate(parts, axis=1), 2 * size)
+        return Symbol(tape, places.view(complex), complex)
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **keywords: Any) -> Any:
         if method == "reduce" and ufunc in _REDUCTIONS:

@@ -1,11 +1,11 @@
 """A record of arithmetic on the real numbers of one problem."""
 
-import enum
 from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
+from bcdopt.compiled.instructions import Op
 from bcdopt.errors import SetupError
 from bcdopt.state import Array
 
@@ -14,41 +14,6 @@ ZERO = 0
 
 MAX_SIZE = 1_000_000
 """The most operands on a tape. Beyond that it outgrows the cache, and NumPy is faster."""
-
-
-class Op(enum.IntEnum):
-    """What a node does. Truth values are one and zero."""
-
-    COPY = enum.auto()
-    ADD = enum.auto()
-    SUBTRACT = enum.auto()
-    MULTIPLY = enum.auto()
-    DIVIDE = enum.auto()
-    ROOT = enum.auto()
-    ABSOLUTE = enum.auto()
-    FLOOR = enum.auto()
-    LESS = enum.auto()
-    AT_MOST = enum.auto()
-    EQUAL = enum.auto()
-    SELECT = enum.auto()
-    FINITE = enum.auto()  # Whether both operands are.
-    MAXIMUM = enum.auto()
-    MINIMUM = enum.auto()
-    DOT = enum.auto()  # Σ a·b, with the operands in pairs.
-    COMPLEX_DOT = enum.auto()  # The same in fours, real before imaginary. It has two results.
-    QUADRATIC = enum.auto()  # Seven settings, then the arguments of the kernel.
-    LOG = enum.auto()
-    LOG1P = enum.auto()
-    EXP = enum.auto()
-    SINE = enum.auto()
-    COSINE = enum.auto()
-    ARCTAN2 = enum.auto()
-    POWER = enum.auto()
-    # These compute nothing.
-    CONSTANT = enum.auto()
-    SOURCE = enum.auto()
-    CARRIED = enum.auto()
-    PART = enum.auto()  # A further result of its operand.
 
 
 class Node(NamedTuple):

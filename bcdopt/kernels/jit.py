@@ -1,27 +1,32 @@
 """How kernels are compiled. Importing this module imports Numba."""
 
+import enum
+import functools
 import inspect
+import sys
 import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+import numba.extending
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered, so that they vectorise. NaN and infinity keep their meaning.
 _SETTINGS = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+_COMPILED_IN = (numba.core.dispatcher.Dispatcher, numba.extending._Intrinsic, enum.EnumType)
 
 
 def kernel(function: Function) -> Function:
     """Compile an entry point, and cache it on disk if any cache folder can be written."""
-    # Numba renews a cache only when the kernel's own file changes, so its name covers the others.
-    function.__qualname__ += f"_{zlib.crc32(b''.join(_imported_sources(function))):08x}"
-    try:
-        return numba.njit(cache=True, nogil=True, **_SETTINGS)(function)
-    except RuntimeError:
-        return numba.njit(nogil=True, **_SETTINGS)(function)
+    return _cached(function, functools.partial(numba.njit, nogil=True))
+
+
+def shared(signature: str) -> Callable[[Callable[..., Any]], Any]:
+    """Compile a large part that kernels call by its `address`, and so need not compile again."""
+    return lambda function: _cached(function, functools.partial(numba.cfunc, signature))
 
 
 def step(function: Function) -> Function:
@@ -29,12 +34,21 @@ def step(function: Function) -> Function:
     return numba.njit(_nrt=False, forceinline=True, no_cpython_wrapper=True, **_SETTINGS)(function)
 
 
+def _cached(function: Callable[..., Any], compiler: Callable[..., Any]) -> Any:
+    # Numba renews a cache only when the kernel's own file changes, so its name covers the others.
+    function.__qualname__ += f"_{zlib.crc32(b''.join(_imported_sources(function))):08x}"
+    try:
+        return compiler(cache=True, **_SETTINGS)(function)
+    except RuntimeError:
+        return compiler(**_SETTINGS)(function)
+
+
 def _imported_sources(function: Callable[..., Any]) -> Iterator[bytes]:
-    """The other files whose compiled steps `function` can reach."""
-    seen, waiting = {function.__module__}, [function]
+    """The other files whose steps, intrinsics or enumerations `function` can reach."""
+    seen, waiting = {function.__module__}, [function.__module__]
     while waiting:
-        for value in list(waiting.pop().__globals__.values()):
-            if isinstance(value, numba.core.dispatcher.Dispatcher) and value.__module__ not in seen:
+        for value in list(vars(sys.modules[waiting.pop()]).values()):
+            if isinstance(value, _COMPILED_IN) and value.__module__ not in seen:
                 seen.add(value.__module__)
-                waiting.append(value.py_func)
-                yield Path(inspect.getfile(value.py_func)).read_bytes()
+                waiting.append(value.__module__)
+                yield Path(inspect.getfile(sys.modules[value.__module__])).read_bytes()

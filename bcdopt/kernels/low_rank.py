@@ -1,4 +1,4 @@
-"""The compiled minimiser behind `Quadratic`.
+"""The compiled minimiser behind `Quadratic`, for eight problems at a time.
 
 The optimum lies in the span of the cost's vectors, plus one more direction in the hard case.
 Gram–Schmidt takes the squares heaviest first, so a huge penalty lands in one entry of a small
@@ -10,10 +10,26 @@ import math
 
 import numpy as np
 
-from bcdopt.kernels.jit import kernel, step
+from bcdopt.kernels.diagonal import solve_bounded, solve_free
+from bcdopt.kernels.jit import kernel, shared, step
+from bcdopt.kernels.lanes import (
+    LANES,
+    Lanes,
+    Rows,
+    after,
+    allocate,
+    anywhere,
+    call,
+    conjugate,
+    dot,
+    joined,
+    paired,
+    rows,
+    spread,
+    where,
+)
 from bcdopt.kernels.quadratic import BALL, FREE
-from bcdopt.kernels.secular import TOLERANCE, logarithmic_root, secular_root
-from bcdopt.kernels.subspace import accumulate, complete, diagonalize, extend
+from bcdopt.kernels.subspace import accumulate, complete, diagonalize, extend, squared_length
 from bcdopt.state import Array
 
 _IDENTITY, _RADIUS, _LOG_WEIGHT, _LOG_OFFSET, _WEIGHTS = range(5)
@@ -21,206 +37,227 @@ _IDENTITY, _RADIUS, _LOG_WEIGHT, _LOG_OFFSET, _WEIGHTS = range(5)
 
 @kernel
 def minimize_batch(
-    vectors: Array, reals: Array, targets: Array, has_linear: bool, has_log: bool, domain: int
+    minimizer: int,
+    vectors: Array,
+    targets: Array,
+    reals: Array,
+    has_linear: int,
+    has_log: int,
+    domain: int,
 ) -> Array:
     """Minimise each problem. The first axis of every argument runs over terms, the second over
-    problems; `vectors` holds the squares, then any linear term, then any logarithm."""
+    problems; `vectors` holds the squares, then any linear term, then any logarithm.
+
+    `minimizer` is the address of `minimize_lanes`.
+    """
     terms, problems, size = vectors.shape
-    squares, room = len(reals) - _WEIGHTS, terms + 2
     result = np.empty((problems, size), np.complex128)
-    basis = np.empty((room, 2, size))
-    coordinates = np.empty((room, room), np.complex128)
-    matrix = np.empty((room, room), np.complex128)
-    rotation = np.empty((room, room), np.complex128)
-    linear, direction = np.empty(room, np.complex128), np.empty(room, np.complex128)
-    solution = np.empty(room, np.complex128)
-    curvature, scratch = np.empty(room), np.empty(room)
-    order = np.empty(room, np.int64)
-    for k in range(problems):
-        identity = reals[_IDENTITY, k]
-        heaviest, negative = _sort(vectors, reals, k, order, scratch)
-        count = rank = 0
-        for place in range(terms):
-            j = order[place] if place < squares else place
+    space = allocate(rows_needed(terms, size))
+    for first in range(0, problems, LANES):
+        for lane in range(LANES):
+            k, row = min(first + lane, problems - 1), np.int64(0)
+            for j in range(terms):
+                for i in range(size):
+                    row = _put(space, row, lane, vectors[j, k, i])
+            for j in range(len(targets)):
+                row = _put(space, row, lane, targets[j, k])
+            for j in range(len(reals)):
+                space[row + j, lane] = reals[j, k]
+        row = call(minimizer, space, (size, len(targets), has_linear, has_log, domain))
+        for lane in range(min(LANES, problems - first)):
             for i in range(size):
-                basis[count, 0, i] = vectors[j, k, i].real
-                basis[count, 1, i] = vectors[j, k, i].imag
-            count = extend(basis, count, coordinates, j)
-            if place < squares:
-                rank = count
-        for i in range(room):
-            curvature[i] = 0.0
-            linear[i] = coordinates[squares, i] if has_linear else 0.0
-            direction[i] = coordinates[terms - 1, i] if has_log else 0.0
-        _assemble(coordinates, reals, targets, k, rank, matrix, curvature, linear)
-        diagonalize(matrix, curvature, rotation, rank, abs(identity))
-        _rotate(rotation, rank, linear, solution)
-        if has_log:
-            _rotate(rotation, rank, direction, solution)
-        # One more coordinate stands for all directions outside the span.
-        total = min(count + 1, size)
-        for i in range(total):
-            curvature[i] += identity
-        if domain == FREE:
-            sound = _solve_free(curvature, linear, total, abs(identity) + negative, solution)
-        else:
-            sound = _solve_bounded(
-                curvature, linear, direction, total, reals, k, domain, solution, scratch
-            )
-        if total > count and solution[count] != 0:
-            complete(basis, count, coordinates, room - 1)
-            count += 1
-        _expand(basis, rotation, rank, count, solution)
-        if not (sound and math.isfinite(heaviest + identity)):
-            basis[room - 1, 0, 0] = math.nan
-        poison = 0.0 if math.isfinite(basis[room - 1, 0, 0]) else math.nan
-        for i in range(size):
-            result[k, i] = complex(basis[room - 1, 0, i] + poison, basis[room - 1, 1, i])
+                at = row + 2 * i
+                result[first + lane, i] = complex(space[at, lane], space[at + 1, lane])
     return result
 
 
 @step
-def _sort(vectors: Array, reals: Array, k: int, order: Array, heft: Array) -> tuple[float, float]:
+def _put(space: Array, row: int, lane: int, value: complex) -> int:
+    space[np.uint64(row), lane], space[np.uint64(row + 1), lane] = value.real, value.imag
+    return row + 2
+
+
+@step
+def rows_needed(terms: int, size: int) -> int:
+    """How much space `minimize_lanes` needs."""
+    room = terms + 1
+    return 4 * room * size + 6 * room * room + 16 * room + _WEIGHTS
+
+
+@step
+def _sort(
+    vectors: Rows, targets: Rows, weights: Rows, squares: int, size: int, heft: Rows
+) -> tuple[Lanes, Lanes]:
     """Order the squares by |weight|·‖v‖². Returns the sums over all and over the negative ones."""
-    total = negative = 0.0
-    for j in range(len(reals) - _WEIGHTS):
-        length = 0.0
-        for i in range(vectors.shape[2]):
-            length += vectors[j, k, i].real ** 2 + vectors[j, k, i].imag ** 2
-        weight = reals[_WEIGHTS + j, k]
-        heft[j] = abs(weight) * length
+    total = negative = spread(0)
+    for j in range(squares):
+        heft[j] = abs(weights[j]) * squared_length(after(vectors, j * size), size)
         total += heft[j]
-        negative += heft[j] if weight < 0 else 0.0
-        place = j
-        while place > 0 and heft[order[place - 1]] < heft[j]:
-            order[place] = order[place - 1]
-            place -= 1
-        order[place] = j
+        negative += where(weights[j] < 0, heft[j], 0)
+        for place in range(j - 1, -1, -1):
+            lighter = heft[place] < heft[place + 1]
+            if not anywhere(lighter):
+                break
+            _swap(heft, place, 1, lighter)
+            _swap(weights, place, 1, lighter)
+            _swap(targets, place, 1, lighter)
+            _swap(vectors, place, size, lighter)
     return total, negative
 
 
 @step
-def _assemble(
-    coordinates: Array,
-    reals: Array,
-    targets: Array,
-    k: int,
-    rank: int,
-    matrix: Array,
-    diagonal: Array,
-    linear: Array,
-) -> None:
-    """Add up the squares, in the basis."""
-    for p in range(rank):
-        for q in range(p + 1, rank):
-            matrix[p, q] = 0
-        for j in range(len(reals) - _WEIGHTS):
-            entry = coordinates[j, p]
-            weighted = entry * reals[_WEIGHTS + j, k]
-            diagonal[p] += weighted.real * entry.real + weighted.imag * entry.imag
-            linear[p] += weighted * targets[j, k]
-            for q in range(p + 1, rank):
-                matrix[p, q] += weighted * coordinates[j, q].conjugate()
-        for q in range(p + 1, rank):
-            matrix[q, p] = matrix[p, q].conjugate()
+def _swap(values: Rows, place: int, size: int, mask: Lanes) -> None:
+    for i in range(place * size, (place + 1) * size):
+        first, second = values[i], values[i + size]
+        values[i], values[i + size] = where(mask, second, first), where(mask, first, second)
 
 
 @step
-def _rotate(rotation: Array, rank: int, vector: Array, scratch: Array) -> None:
+def _span(
+    vectors: Rows, terms: int, squares: int, size: int, basis: Rows, coordinates: Rows, absent: Rows
+) -> tuple[int, int, Lanes]:
+    """A basis of the vectors: its number of rows, that for the squares, and each lane's own.
+
+    `absent` becomes infinite for a row that a lane does not use, and zero for the others. It has
+    one more entry, which stands for all directions outside the span.
+    """
+    room, used = terms + 1, spread(0)
+    count = rank = np.int64(0)
+    for i in range(terms * room):
+        coordinates[i] = joined(0, 0)
+    for j in range(terms):
+        for i in range(size):
+            basis[count * size + i] = vectors[j * size + i]
+        new = extend(basis, count, size, used, after(coordinates, j * room))
+        absent[count] = where(new, 0, math.inf)
+        used += where(new, 1, 0)
+        count += anywhere(new)
+        if j < squares:
+            rank = count
+    absent[count] = where(used < size, 0, math.inf)
+    return count, rank, used
+
+
+@step
+def _assemble(
+    coordinates: Rows,
+    weights: Rows,
+    targets: Rows,
+    squares: int,
+    rank: int,
+    room: int,
+    matrix: Rows,
+    diagonal: Rows,
+    linear: Rows,
+) -> None:
+    """Add up the squares, in the basis."""
+    for p in range(rank):
+        diagonal[p] = spread(0)
+        for q in range(p + 1, rank):
+            matrix[p * room + q] = joined(0, 0)
+        for j in range(squares):
+            entry = coordinates[j * room + p]
+            weighted = entry * weights[j]
+            diagonal[p] += dot(weighted, entry)
+            linear[p] += weighted * targets[j]
+            for q in range(p + 1, rank):
+                matrix[p * room + q] += weighted * conjugate(coordinates[j * room + q])
+        for q in range(p + 1, rank):
+            matrix[q * room + p] = conjugate(matrix[p * room + q])
+
+
+@step
+def _rotate(rotation: Rows, rank: int, room: int, vector: Rows, scratch: Rows) -> None:
     """Express `vector` in the eigenvectors."""
     for j in range(rank):
-        scratch[j] = 0
+        scratch[j] = joined(0, 0)
         for i in range(rank):
-            scratch[j] += rotation[j, i].conjugate() * vector[i]
+            scratch[j] += conjugate(rotation[j * room + i]) * vector[i]
     for j in range(rank):
         vector[j] = scratch[j]
 
 
 @step
-def _expand(basis: Array, rotation: Array, rank: int, count: int, solution: Array) -> None:
-    """Write the solution, as a long vector, to the last row of `basis`."""
-    last = len(basis) - 1
-    for i in range(basis.shape[2]):
-        basis[last, 0, i] = basis[last, 1, i] = 0.0
+def _expand(
+    basis: Rows,
+    rotation: Rows,
+    rank: int,
+    count: int,
+    room: int,
+    size: int,
+    solution: Rows,
+    x: Rows,
+) -> None:
+    """The solution as a long vector."""
+    for i in range(size):
+        x[i] = joined(0, 0)
     for i in range(count):
         factor = solution[i]
         if i < rank:
-            factor = 0j
+            factor = joined(0, 0)
             for j in range(rank):
-                factor += rotation[j, i] * solution[j]
-        accumulate(basis, last, i, factor)
+                factor += rotation[j * room + i] * solution[j]
+        accumulate(x, after(basis, i * size), size, factor)
 
 
-@step
-def _power(value: complex) -> float:
-    return value.real**2 + value.imag**2
+@shared("intp(intp, intp, intp, intp, intp, intp)")
+def minimize_lanes(
+    space: int, size: int, squares: int, has_linear: int, has_log: int, domain: int
+) -> int:
+    """Minimise the problems whose vectors, targets and reals lie at `space`, in that order.
 
+    Returns the row at which the result begins.
+    """
+    terms = squares + has_linear + has_log
+    room, result_row = terms + 1, 2 * (terms * size + squares) + _WEIGHTS + squares
+    vectors = paired(rows(space))
+    targets, reals = after(vectors, terms * size), after(rows(space), 2 * (terms * size + squares))
+    result = paired(after(rows(space), result_row))
+    basis = after(result, size)
+    coordinates = after(basis, room * size)
+    matrix, rotation = after(coordinates, room * room), after(coordinates, 2 * room * room)
+    linear = after(rotation, room * room)
+    direction, solution, spare = (
+        after(linear, room),
+        after(linear, 2 * room),
+        after(linear, 3 * room),
+    )
+    curvature = after(rows(space), result_row + 2 * (size + room * (size + 3 * room + 4)))
+    scratch = after(curvature, room)
 
-@step
-def _solve_free(curvature: Array, linear: Array, count: int, scale: float, x: Array) -> bool:
-    """x = b/d, and whether the cost is bounded. A curvature lost in cancellation is zero."""
-    flat, total = 1e-14 * scale, 0.0
-    for i in range(count):
-        total += _power(linear[i])
-    for i in range(count):
-        if abs(curvature[i]) <= flat and _power(linear[i]) <= 1e-24 * total:
-            x[i] = 0
-        elif curvature[i] > 0:
-            x[i] = linear[i] * (1 / curvature[i])
-        else:
-            x[i] = 0
-            return False
-    return True
-
-
-@step
-def _solve_bounded(
-    curvature: Array,
-    linear: Array,
-    direction: Array,
-    count: int,
-    reals: Array,
-    k: int,
-    domain: int,
-    x: Array,
-    power: Array,
-) -> bool:
-    """x = (b + κs)/(d + μ) on a ball or a sphere, and whether the input made sense."""
-    radius, weight, offset = reals[_RADIUS, k], reals[_LOG_WEIGHT, k], reals[_LOG_OFFSET, k]
-    lowest, reach, total = 0, 0.0, 0.0
-    for i in range(count):
-        x[i] = 0
-        power[i] = _power(linear[i])
-        total += power[i]
-        reach += _power(direction[i])
-        if curvature[i] < curvature[lowest]:
-            lowest = i
-    if not (min(radius, weight, offset) >= 0 and math.isfinite(total + reach + radius + weight)):
-        return False
-    if radius == 0:
-        return True
-    on_edge = domain != BALL or curvature[lowest] < 0
-    shift = curvature[lowest] if on_edge else 0.0
-    for i in range(count):
-        curvature[i] -= shift
-    if weight > 0 and reach > 0:
-        mu, kappa = logarithmic_root(curvature, linear, direction, count, radius, weight, offset)
+    identity, weights = reals[_IDENTITY], after(reals, _WEIGHTS)
+    heaviest, negative = _sort(vectors, targets, weights, squares, size, scratch)
+    count, rank, used = _span(vectors, terms, squares, size, basis, coordinates, curvature)
+    for i in range(room):
+        linear[i] = coordinates[squares * room + i] if has_linear else joined(0, 0)
+        direction[i] = coordinates[(terms - 1) * room + i] if has_log else joined(0, 0)
+    _assemble(coordinates, weights, targets, squares, rank, room, matrix, scratch, linear)
+    diagonalize(matrix, scratch, rotation, rank, room, abs(identity))
+    _rotate(rotation, rank, room, linear, spare)
+    _rotate(rotation, rank, room, direction, spare)
+    for i in range(count + 1):
+        curvature[i] += identity + scratch[i] if i < rank else identity
+    if domain == FREE:
+        sound = solve_free(curvature, linear, count + 1, abs(identity) + negative, solution)
     else:
-        mu, kappa = secular_root(curvature, power, count, radius, TOLERANCE), 0.0
-    length = 0.0
-    for i in range(count):
-        if curvature[i] + mu > 0:
-            x[i] = (linear[i] + kappa * direction[i]) * (1 / (curvature[i] + mu))
-        length += _power(x[i])
-    if on_edge and length < radius**2 * (1 - 1e-10):
-        # The hard case: fill up along the flattest direction, at right angles to the logarithm.
-        turn = 1 + 0j
-        if kappa > 0 and direction[lowest] != 0:
-            turn = 1j * direction[lowest] * (1 / math.sqrt(_power(direction[lowest])))
-        along = (turn.conjugate() * x[lowest]).real
-        x[lowest] += turn * (math.sqrt(along**2 + radius**2 - length) - along)
-    elif on_edge or length > radius**2:
-        scale = radius / math.sqrt(length)
-        for i in range(count):
-            x[i] *= scale
-    return True
+        radius, weight, offset = reals[_RADIUS], reals[_LOG_WEIGHT], reals[_LOG_OFFSET]
+        sound = solve_bounded(
+            curvature,
+            linear,
+            direction,
+            count + 1,
+            radius,
+            weight,
+            offset,
+            domain == BALL,
+            solution,
+            scratch,
+        )
+    if anywhere(dot(solution[count], solution[count]) != 0):
+        complete(basis, count, size, used, spare)
+        count += 1
+    _expand(basis, rotation, rank, count, room, size, solution, result)
+    check = abs(heaviest + identity) + abs(result[0].real)
+    for i in range(size):
+        result[i] += where(sound & (check < math.inf), 0, math.nan)
+    return result_row

@@ -1,6 +1,7 @@
 """A quadratic that is a multiple of I plus low rank: free, on a ball or on a sphere."""
 
 import functools
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -114,12 +115,13 @@ class Quadratic:
         targets = [square.target for square in squares]
         lead, size = _shape(vectors, reals + targets)
         like = next((v for v in vectors + reals + targets if isinstance(v, Traced)), None)
+        count = math.prod(lead)
         x = (_compiled() if like is None else like.minimize_batch)(
-            _stacked(vectors, (*lead, size), np.complex128, like).reshape(len(vectors), -1, size),
-            _stacked(reals, lead, np.float64, like).reshape(len(reals), -1),
-            _stacked(targets or [0], lead, np.complex128, like).reshape(len(targets) or 1, -1),
-            self.linear is not None,
-            logarithm is not None,
+            _stacked(vectors, (*lead, size), complex, like).reshape(len(vectors), count, size),
+            _stacked(targets, lead, complex, like).reshape(len(targets), count),
+            _stacked(reals, lead, float, like).reshape(len(reals), count),
+            int(self.linear is not None),
+            int(logarithm is not None),
             domain,
         ).reshape(*lead, size)
         if logarithm is None and not any(map(np.iscomplexobj, vectors + targets)):
@@ -162,6 +164,6 @@ def _stacked(values: list[Any], shape: tuple[int, ...], dtype: type, like: Any) 
 
 @functools.cache
 def _compiled() -> Any:
-    from bcdopt.kernels.low_rank import minimize_batch
+    from bcdopt.kernels.low_rank import minimize_batch, minimize_lanes
 
-    return minimize_batch
+    return functools.partial(minimize_batch, minimize_lanes.address)

@@ -1,0 +1,136 @@
+"""Records the start of a solve and one sweep, by running the engine's own code on symbols."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from bcdopt.compiled.instructions import Op
+from bcdopt.compiled.program import Program, assemble
+from bcdopt.compiled.symbol import NeedsValue, Symbol
+from bcdopt.compiled.tape import Tape, flat_places
+from bcdopt.state import Array, State, assembled, locked, memo_of, remapped
+from bcdopt.sweep import Sweeper
+
+if TYPE_CHECKING:
+    from bcdopt.solver import Solver
+
+FIELDS = ("status", "objective", "violation", "sweeps", "culprit")
+"""The first outputs of a recording."""
+
+
+class Output(NamedTuple):
+    """Which `columns` of a program's outputs make an array, and one problem's part of it."""
+
+    columns: slice
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+
+
+class Recording(NamedTuple):
+    """A program, and how states go in and results come out.
+
+    Attributes:
+        program: Its sources are the state's entries, then the problems' places in their batch.
+        pinned: The plain numbers of the state on which the code branched. It holds only for these.
+        entries: Those that change.
+        remembered: The `derived` numbers that the last sweep left, each with the entries it read.
+        culprits: What the codes of the failures stand for.
+    """
+
+    program: Program
+    pinned: dict[str, Any]
+    entries: dict[str, Output]
+    remembered: dict[Any, tuple[frozenset[str], Output]]
+    culprits: list[str]
+
+
+def record(solver: "Solver", state: State) -> Recording:
+    """Record with every entry unknown, but for plain numbers whose value the code asks for."""
+    pinned: dict[str, Any] = {}
+    while True:
+        tape = Tape()
+        given = {name: _unknown(tape, Op.SOURCE, value) for name, value in vars(state).items()}
+        try:
+            with np.errstate(all="ignore"):
+                return _record(tape, solver, given, pinned)
+        except NeedsValue as error:
+            reached = tape.reach(flat_places(error.places), {})
+            read = {p for p in reached if tape.nodes[p].op in (Op.SOURCE, Op.CARRIED)}
+            numbers = {n: set(flat_places(s.places)) for n, s in given.items() if not s.ndim}
+            if not read or not read <= set().union(*numbers.values()):
+                raise
+            pinned |= {name: state[name] for name, places in numbers.items() if places & read}
+
+
+def _unknown(tape: Tape, op: Op, like: Any, as_complex: bool = False) -> Any:
+    """A locked symbol for a batch of one, or for a plain number."""
+    dtype = np.result_type(like.dtype, 1j) if as_complex else like.dtype
+    places = tape.unknown(op, (1, *like.shape[1:])[: like.ndim], dtype.kind == "c")
+    return Symbol(tape, locked(places), dtype)
+
+
+def _record(
+    tape: Tape, solver: "Solver", given: dict[str, Any], pinned: dict[str, Any]
+) -> Recording:
+    index, number = (
+        _unknown(tape, Op.SOURCE, np.zeros(1, int)),
+        _unknown(tape, Op.CARRIED, np.int64(0)),
+    )
+    widened: set[int] = set()  # What starts real but turns complex, by its turn in `_pass_on`.
+
+    def inherited(turn: int, like: Symbol) -> Symbol:
+        return _unknown(tape, Op.CARRIED, like, turn in widened)
+
+    while True:
+        sweeper = Sweeper(solver, assembled(1, given | pinned))
+        memo = memo_of(sweeper.point.state)
+        moving = [key for key, (read, _) in memo.items() if not read.isdisjoint(sweeper.changing)]
+        first = [Symbol.of(tape, 1), *_pass_on(tape, sweeper, moving)]
+        held = _pass_on(tape, sweeper, moving, inherited)
+        progress = sweeper.sweep(number, index)
+        memo = {key: found for key, found in memo_of(progress.state).items() if key in moving}
+        last = _pass_on(tape, sweeper, moving)
+        turned = {k for k, new in enumerate(last) if new.dtype.kind == "c" != held[k].dtype.kind}
+        if not turned:
+            break
+        widened |= turned
+
+    carried = {}
+    for symbols in zip([number, *held], first, [number + 1, *last], strict=True):
+        like = symbols[0].places
+        places = (
+            flat_places(np.broadcast_to(s.places, like.shape).astype(like.dtype)) for s in symbols
+        )
+        carried |= {place: (start, end) for place, start, end in zip(*places, strict=True)}
+    outputs: list[int] = []
+
+    def output(value: Any) -> Output:
+        symbol, begin = Symbol.of(tape, value), len(outputs)
+        outputs.extend(flat_places(symbol.places))
+        return Output(slice(begin, len(outputs)), symbol.shape[1:], symbol.dtype)
+
+    for field in (sweeper.status, progress.objective, progress.violation, number, sweeper.culprit):
+        output(field)
+    entries = {name: output(progress.state[name]) for name in sweeper.changing}
+    numbers = {key: (read, output(v)) for key, (read, v) in memo.items() if np.shape(v) == (1,)}
+    sources = [flat_places(symbol.places) for symbol in (*given.values(), index)]
+    program = assemble(tape, sources, carried, outputs)
+    return Recording(program, pinned, entries, numbers, sweeper.culprits)
+
+
+def _pass_on(
+    tape: Tape,
+    sweeper: Sweeper,
+    remembered: list[Any],
+    change: Callable[[int, Symbol], Symbol] = lambda _, symbol: symbol,
+) -> list[Symbol]:
+    """Replace each array that the next sweep inherits by `change(turn, array)`, and list those."""
+    changed: list[Any] = []
+
+    def visit(array: Array) -> Array:
+        changed.append(change(len(changed), Symbol.of(tape, array)))
+        return changed[-1]
+
+    sweeper.carry(visit, lambda state: remapped(state, sweeper.changing, remembered, visit))
+    return changed
