@@ -13,7 +13,7 @@ from bcdopt.compiled.machine import run
 from bcdopt.compiled.recorder import FIELDS, Output, Recording, record
 from bcdopt.kernels.low_rank import minimize_lanes
 from bcdopt.result import Result, result_of
-from bcdopt.state import Array, State, memo_of, updated
+from bcdopt.state import Array, State, locked, memo_of, updated
 
 if TYPE_CHECKING:
     from bcdopt.solver import Solver
@@ -28,6 +28,7 @@ def solve(solver: "Solver", state: State, first: int) -> tuple[Result, list[str]
     arrays = [*map(_readable, vars(state).values()), np.arange(first, first + size, 1.0)]
     sources = np.array([(a.ctypes.data, a.strides[0] * (len(a) > 1)) for a in arrays], np.int64)
     found, tables = run(*recording.program, sources, size, minimize_lanes.address)
+    found.setflags(write=False)
 
     fields = dict(zip(FIELDS, found[:, : len(FIELDS)].T.copy(), strict=True))
     fields |= {name: fields[name].astype(int) for name in ("status", "culprit", "sweeps")}
@@ -40,14 +41,17 @@ def solve(solver: "Solver", state: State, first: int) -> tuple[Result, list[str]
 def _readable(value: Any) -> Array:
     """`value` with each problem's part in one piece of doubles. What is shared is not repeated."""
     array = value[None] if not value.ndim else value if value.strides[0] else value[:1]
+    if array.dtype.char in "dD" and array[:1].flags.c_contiguous:
+        return array
     return np.ascontiguousarray(array, complex if array.dtype.kind == "c" else float)
 
 
 def _array(found: Array, part: Output) -> Array:
-    array = found[:, part.columns].view(complex if part.dtype.kind == "c" else float)
-    array = array.astype(part.dtype).reshape(len(found), *part.shape)
-    array.setflags(write=False)
-    return array
+    array = found[:, part.columns]
+    array = array.view(complex) if part.dtype.kind == "c" else array
+    if array.dtype != part.dtype:
+        array = locked(array.astype(part.dtype))
+    return array.reshape(len(found), *part.shape) if part.shape else array[:, 0]
 
 
 def _recording(solver: "Solver", state: State) -> Recording:

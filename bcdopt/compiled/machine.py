@@ -16,7 +16,7 @@ from bcdopt.state import Array
 
 _IDLE = -1
 _REFILL = 3
-"""Idle lanes wait until they are this many, since a start costs half a sweep however few take it."""
+"""Idle lanes wait to be this many, since a start costs half a sweep however few take it."""
 
 
 @kernel
@@ -90,11 +90,14 @@ def _load(
             count += 1
     for k in range(len(loads)):
         address, stride = sources[loads[k, 0], 0] + 8 * loads[k, 1], sources[loads[k, 0], 1]
+        slot, length = loads[k, 2], loads[k, 3]
         if not begun:  # The first fills every lane: with what is shared, and so none holds junk.
-            rows(cells)[loads[k, 2]] = spread(_peek(address))
-        if stride:
-            for i in range(count):
-                cells[loads[k, 2], np.uint64(filled[i])] = _peek(address + (begun + i) * stride)
+            for j in range(length):
+                rows(cells)[slot + j] = spread(_peek(address + 8 * j))
+        for i in range(count if stride else 0):
+            lane, first = np.uint64(filled[i]), address + (begun + i) * stride
+            for j in range(length):
+                cells[slot + j, lane] = _peek(first + 8 * j)
     return begun + count
 
 

@@ -14,6 +14,8 @@ Instruction = tuple[Op, Sequence[int], Sequence[int]]
 """An operation, the places of its operands, and those of its results."""
 
 _WIDE = (Op.DOT, Op.COMPLEX_DOT, Op.QUADRATIC)
+_PIECE = 64
+"""Arrays are loaded in pieces of this many numbers, whose slots stay in the nearest cache."""
 
 
 class Program(NamedTuple):
@@ -25,7 +27,8 @@ class Program(NamedTuple):
         ends: Where each run ends in `code`.
         table: Slots.
         constants: The values of the first slots.
-        loads: (numbers, 3): the source, the position in a problem's part of it, and the slot.
+        loads: (pieces, 4): a source, where in a problem's part of it the piece begins, its first
+            slot, and its length.
         outputs: The slots to read when a problem stops.
         slots: How many there are.
         quadratic: The most vectors of any quadratic, and their greatest length.
@@ -63,14 +66,20 @@ def assemble(
     runs = (start, sweep, _handing_on(carried, itertools.count(len(tape.nodes))))
 
     constants = [place for place in tape.constants if place in needed]
-    given = [(k, i, p) for k, s in enumerate(sources) for i, p in enumerate(s) if p in needed]
+    pieces = [
+        (k, i, places[i : i + _PIECE])
+        for k, places in enumerate(sources)
+        for i in range(0, len(places), _PIECE)
+        if not needed.isdisjoint(places[i : i + _PIECE])
+    ]
+    given = [place for _, _, piece in pieces for place in piece]
     # What a sweep reads but does not make must outlast it, and so must all that the machine reads.
     made = {place for _, _, results in sweep for place in results}
     read = {place for run in runs[1:] for _, operands, _ in run for place in operands}
     fixed = [
         fresh,
         *constants,
-        *(place for _, _, place in given),
+        *given,
         *carried,
         *outputs,
         *(read - made),
@@ -90,7 +99,7 @@ def assemble(
         np.cumsum([len(run) for run in runs]),
         np.array(table, np.uint32),
         np.array([0, *(tape.constants[place] for place in constants)], float),
-        np.array([(k, i, slot[place]) for k, i, place in given], np.uint32).reshape(-1, 3),
+        np.array([(k, i, slot[p[0]], len(p)) for k, i, p in pieces], np.uint32).reshape(-1, 4),
         np.array([slot[place] for place in outputs], np.uint32),
         max(slot.values()) + 1,
         _largest_quadratic(tape, instructions),

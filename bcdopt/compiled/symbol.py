@@ -14,7 +14,7 @@ from bcdopt.compiled import rules
 from bcdopt.compiled.instructions import Op
 from bcdopt.compiled.tape import Tape, as_reals
 from bcdopt.errors import SetupError
-from bcdopt.state import Array, Traced
+from bcdopt.state import Traced
 
 
 class NeedsValue(SetupError):

@@ -17,7 +17,7 @@ from bcdopt.result import stacked_histories
 from bcdopt.solver import obstacle_to_compiling
 from fdisac.model.beams import Beams, History, Status
 from fdisac.model.checks import Array, InputWarning, distinct
-from fdisac.model.linalg import energy, rank_one_factors, scaled, unit
+from fdisac.model.linalg import energy, rank_one_factors, repeated, scaled, unit
 from fdisac.model.options import Weights
 from fdisac.model.problem import Problem
 
@@ -101,29 +101,45 @@ def leak_out(state: State) -> Array:
     return back(state.h_si, state.rx_beam)
 
 
-@derived
-def _radar_factors(state: State) -> Array:
+def radar_factors(h_radar: Array) -> Array:
     """[l, r] with H_r = l·rᴴ to rounding, or NaN where H_r has a higher rank."""
-    *lead, rows, columns = state.h_radar.shape
-    stack = distinct(state.h_radar if lead else state.h_radar[None])
+    stack = distinct(h_radar)
     left, right = rank_one_factors(stack)
     factors = np.concatenate([left, right], axis=-1)
-    for k, channel in enumerate(stack):  # One at a time, to stay in the cache.
-        rest = channel - np.outer(left[k], right[k].conj())
-        if not energy(rest.ravel()) <= 1e-28 * energy(left[k]):
-            factors[k] = np.nan
-    return np.broadcast_to(factors if lead else factors[0], (*lead, rows + columns))
+    size = max(2**14 // stack[0].size, 1)  # A few at a time, to stay in the cache.
+    for part in (slice(first, first + size) for first in range(0, len(stack), size)):
+        rest = stack[part] - left[part, :, None] * right[part, None].conj()
+        factors[part][~(energy(rest).sum(axis=-1) <= 1e-28 * energy(left[part]))] = np.nan
+    return repeated(factors, len(h_radar))
+
+
+def with_factored_radar(state: State) -> State:
+    """`state` with the factors of H_r, to be used in its place, if it has rank one.
+
+    They would not follow a new `h_radar`, so this is only for states that no user gets.
+    """
+    factors = radar_factors(state.h_radar)
+    return state if np.isnan(factors[:, 0]).any() else state.replace(radar_factors=factors)
+
+
+@derived
+def _radar_factors(state: State) -> Array:
+    if state.batch_size is None:
+        return radar_factors(state.h_radar[None])[0]
+    return radar_factors(state.h_radar)
 
 
 def _factored_radar(state: State) -> list[Array] | None:
-    """l and r, if H_r has rank one and is large enough for that to save time."""
+    """l and r, if the state has them, or if H_r has rank one and is large enough to seek them."""
     rx_antennas, tx_antennas = state.h_radar.shape[-2:]
-    if (
+    if "radar_factors" in state:
+        factors = state.radar_factors
+    elif (
         rx_antennas * tx_antennas < _FACTORED_ENTRIES
-        or np.isnan(_radar_factors(state)[..., 0]).any()
+        or np.isnan((factors := _radar_factors(state))[..., 0]).any()
     ):
         return None
-    return [_radar_factors(state)[..., :rx_antennas], _radar_factors(state)[..., rx_antennas:]]
+    return [factors[..., :rx_antennas], factors[..., rx_antennas:]]
 
 
 @derived

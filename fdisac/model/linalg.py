@@ -8,6 +8,8 @@ from fdisac.model.checks import Array, distinct
 LOWEST_DB = -400.0
 """Levels are clipped here, so that an exact zero is still a finite number."""
 
+_COMPLEX, _REAL = np.dtype(np.complex128), np.dtype(np.float64)
+
 
 def to_db(power: ArrayLike) -> Array:
     """10·log₁₀ of a power ratio, no lower than `LOWEST_DB`."""
@@ -21,14 +23,17 @@ def from_db(level_db: float) -> float:
 
 def energy(vector: Array) -> Array:
     """‖x‖²."""
-    if vector.dtype == np.complex128 and vector.strides[-1] == 16:
-        vector = vector.view(np.float64)  # Twice as fast, and no imaginary part is computed.
+    if vector.dtype == _COMPLEX and vector.strides[-1] == 16:
+        vector = vector.view(_REAL)  # Twice as fast, and no imaginary part is computed.
+        return np.vecdot(vector, vector)
     return np.vecdot(vector, vector).real
 
 
 def ratio(numerator: ArrayLike, denominator: ArrayLike) -> Array:
     """A quotient that is zero where the denominator is."""
-    return np.divide(numerator, np.where(np.equal(denominator, 0), np.inf, denominator))
+    if type(denominator) is not np.ndarray or np.count_nonzero(denominator) < denominator.size:
+        denominator = np.where(np.equal(denominator, 0), np.inf, denominator)
+    return np.divide(numerator, denominator)
 
 
 def clipped(value: Array, limit: ArrayLike) -> Array:
@@ -40,7 +45,8 @@ def unit(vector: Array) -> Array:
     """x/‖x‖, or the first coordinate axis where x is zero."""
     length = np.sqrt(energy(vector))
     result = vector * ratio(1.0, length)[..., None]
-    result[..., 0] += length == 0
+    if np.count_nonzero(length) < length.size:
+        result[..., 0] += length == 0
     return result
 
 
@@ -92,16 +98,21 @@ def leading_pair(matrix: Array) -> tuple[Array, Array, Array]:
     return spread(unit(left * turn)), spread(np.sqrt(energy(left))), spread(right * turn)
 
 
+def repeated(array: Array, trials: int) -> Array:
+    """The inverse of `distinct`: an array for that many trials, which all share it if it has one."""
+    return array if len(array) == trials else np.broadcast_to(array, (trials, *array.shape[1:]))
+
+
 def scaled(array: Array, factor: ArrayLike) -> Array:
     """`array` times one factor, or one per trial. What all trials share stays stored once."""
     factor = np.asarray(factor)
     if factor.ndim:
         return array * factor.reshape(-1, *[1] * (array.ndim - 1))
-    return np.broadcast_to(distinct(array) * factor, array.shape)
+    return repeated(distinct(array) * factor, len(array))
 
 
 def take(array: Array, index: Array | slice) -> Array:
     """Trials of `array`. What all trials share stays stored once."""
     if array.strides[0] == 0 and not isinstance(index, slice):
-        return np.broadcast_to(array[0], (len(index), *array.shape[1:]))
+        return repeated(array[:1], len(index))
     return array[index]

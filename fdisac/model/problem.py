@@ -1,6 +1,5 @@
 """The channels and budgets of one design problem, or of a batch of trials."""
 
-import copy
 from typing import Any, Self
 
 import attrs
@@ -181,7 +180,7 @@ class Problem:
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        return attrs.asdict(self, recurse=False)
+        return {field.name: getattr(self, field.name) for field in attrs.fields(type(self))}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._set(**state)
@@ -199,8 +198,8 @@ class Problem:
 
     def _map(self, change: Any) -> Self:
         """Apply `change` to the trials axis of every array, without checking them again."""
-        result = copy.copy(self)
-        result._set(**{name: change(getattr(self, name)) for name in _RANKS})
+        result = object.__new__(type(self))
+        result._set(**self.__getstate__() | {name: change(getattr(self, name)) for name in _RANKS})
         if self.extras is not None:
             result._set(extras=self.extras.mapped(change))
         if self.truth is not None:

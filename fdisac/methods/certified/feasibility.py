@@ -73,7 +73,7 @@ def nulled(state: State, on_tx: Array | bool | None = None) -> State:
         on_tx = energy(leak_out(state)) * rx >= energy(leak_in(state)) * tx
     if state.h_si.shape[1] == 1:  # Such a w cannot turn, but p can always shrink.
         on_tx = True
-    on_tx = np.broadcast_to(on_tx, len(state.rx_beam))
+    on_tx = np.full(len(state.rx_beam), on_tx)
     rx_beam, tx_beam = state.rx_beam.copy(), state.tx_beam.copy()
     if on_tx.any():
         tx_beam[on_tx] = _turned(tx_beam[on_tx], leak_out(state)[on_tx], state.si_cap)

@@ -58,8 +58,9 @@ class CertifiedMethod:
     def __call__(self, problem: Problem, options: Options) -> Beams:
         if not any(attrs.astuple(options.weights)):  # Every design is optimal: give a useful one.
             options = attrs.evolve(options, weights=Weights())
-        parts = [self._design(problem[rows], options) for rows in engine.chunks(problem)]
-        return engine.joined(parts)
+        chunks = engine.chunks(problem)
+        parts = [problem] if len(chunks) == 1 else (problem[rows] for rows in chunks)
+        return engine.joined([self._design(part, options) for part in parts])
 
     def solver(self, options: Options | None = None) -> bcdopt.Solver:
         """The engine, set up for the three blocks."""
@@ -88,6 +89,8 @@ class CertifiedMethod:
         if type(self).state is not CertifiedMethod.state:
             entries = vars(self.state(problem, options))
             data = data.replace(**{n: entries[n] for n in entries.keys() - _STARTED})
+        else:
+            data = engine.with_factored_radar(data)
         solver = engine.fastest(self.solver(options), problem, self.compiled)
         race, rows = Race(solver, data), np.arange(len(data.h_si))
         if options.min_echo_snr_db is not None:
@@ -114,7 +117,7 @@ class CertifiedMethod:
         short = first[(race.level < data.echo_floor * reward) & (race.level < 1 - 1e-4)]
         if short.rows.size:
             race.heat(
-                starts.one_sided(data, short) + starts.scattered(data, short.rows, options.seed)
+                [*starts.one_sided(data, short), starts.scattered(data, short.rows, options.seed)]
             )
             race.final()
         return race.best()

@@ -73,11 +73,12 @@ class Plan:
             open_ = (room > min(ENOUGH, self._search_gap) * basin.value) | (self._search_gap == 0)
             if open_.any():
                 more += basin.turned(data, open_, np.where(wide[basin.rows], np.inf, room))
-                more += starts.one_sided(data, basin.centre(open_ & bent[basin.rows]))
+            if (lopsided := open_ & bent[basin.rows]).any():
+                more += starts.one_sided(data, basin.centre(lopsided))
         doubtful = rows[wide[rows]]
         if doubtful.size:
-            more += basins[0].mixed(wide[rows], self._seed)
-            more += starts.scattered(data, doubtful, self._seed)
+            more.append(basins[0].mixed(wide[rows], self._seed))
+            more.append(starts.scattered(data, doubtful, self._seed))
             if data.echo_floor > 0:
                 more.append(self._loudest[doubtful])
             again = wide & self._cancellable

@@ -23,6 +23,8 @@ MOMENTUM_SWEEPS = 50
 MARGIN = 3e-4
 """A start that is more than this share behind its trial's best is dropped."""
 
+_MANY = 200
+
 
 @attrs.frozen(eq=False)
 class _Runners:
@@ -126,10 +128,7 @@ class Race:
         while self._paused:
             paused, self._paused = _Runners.joined(self._paused), []
             unfinished.append(paused)
-            for runners, state in self._batches(
-                paused, self._in_the_race(paused) & ~paused.twins()
-            ):
-                self._run(runners.facts["rows"], state, runners.history, True)
+            self._resume(paused, self._in_the_race(paused) & ~paused.twins())
         if self._ended:
             ended, self._ended = _Runners.joined(self._ended), []
             self._judge(ended, self._in_the_race(ended))
@@ -161,10 +160,20 @@ class Race:
 
     def _batches(self, runners: _Runners, among: Array) -> Iterator[tuple[_Runners, State]]:
         kept = np.flatnonzero(among)
-        for first in range(0, len(kept), self._batch):
-            whole = len(kept) == len(among) <= self._batch
-            part = runners if whole else runners[kept[first : first + self._batch]]
-            yield part, self._select(part.facts["rows"]).replace(**part.variables)
+        parts = []
+        if len(kept) >= len(self.level) > _MANY:
+            # One start of every trial, in their order, needs no copy of the channels.
+            trials, earliest = np.unique(runners.facts["rows"][kept], return_index=True)
+            if len(trials) == len(self.level):
+                parts, kept = [kept[earliest]], np.delete(kept, earliest)
+        parts += [kept[first : first + self._batch] for first in range(0, len(kept), self._batch)]
+        for part in parts:
+            some = runners if len(part) == len(kept) == len(among) else runners[part]
+            yield some, self._select(some.facts["rows"]).replace(**some.variables)
+
+    def _resume(self, everyone: _Runners, among: Array) -> None:
+        for runners, state in self._batches(everyone, among):
+            self._run(runners.facts["rows"], state, runners.history, True)
 
     def _run(self, rows: Array, state: State, history: Array, spared: Array | bool) -> State:
         """The next leg of starts that have `history` behind them."""

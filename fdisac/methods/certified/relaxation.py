@@ -12,7 +12,7 @@ from fdisac.methods.certified import search
 from fdisac.methods.certified.branching import branch_and_bound
 from fdisac.methods.engine import back
 from fdisac.model.checks import Array, distinct
-from fdisac.model.linalg import energy, leading_pair, unit, unit_off
+from fdisac.model.linalg import energy, leading_pair, repeated, unit, unit_off
 
 
 @attrs.frozen(eq=False)
@@ -40,7 +40,7 @@ class Frontier:
     @classmethod
     def of(cls, channel: Array, steering: Array) -> "Frontier":
         """The frontier of G = `channel`, with the target along `steering`."""
-        aim = np.broadcast_to(unit(distinct(steering)), steering.shape)
+        aim = repeated(unit(distinct(steering)), len(steering))
         on_target = np.matvec(channel, aim)
         rest = channel - on_target[:, :, None] * distinct(aim).conj()[:, None, :]
         values, vectors = np.linalg.eigh(np.vecdot(rest[:, None], rest[:, :, None]))

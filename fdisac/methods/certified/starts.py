@@ -1,6 +1,7 @@
 """Where the sweeps begin. No start depends on a trial's place in its batch, or on the units."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import attrs
 import numpy as np
@@ -41,11 +42,15 @@ class Start:
     @classmethod
     def joined(cls, starts: Sequence["Start"]) -> "Start":
         """All of `starts`, in order."""
+        if len(starts) == 1:
+            return starts[0]
         parts = zip(*(attrs.astuple(start, recurse=False) for start in starts), strict=True)
         return cls(*map(np.concatenate, parts))
 
     def __getitem__(self, among: Array | slice) -> "Start":
-        return Start(*(part[among] for part in attrs.astuple(self, recurse=False)))
+        return Start(
+            self.rows[among], self.rx_beam[among], self.tx_beam[among], self.loudness[among]
+        )
 
 
 @attrs.frozen(eq=False)
@@ -63,19 +68,17 @@ class _Side:
             frontier.channel[rows], take(frontier.aim, rows), frontier.aside(rows, root), share
         )
 
-    def beam(self, among: Array | slice, turn: complex = 1, share: float | None = None) -> Array:
-        part = self.share[among, None] if share is None else share
-        return unit(
-            self.aim[among] * (np.sqrt(part) * turn) + self.aside[among] * np.sqrt(1 - part)
-        )
+    def beam(self, among: Array | slice, turn: Any = 1, share: Array | None = None) -> Array:
+        share = self.share[among] if share is None else share
+        on, off = np.sqrt(share) * turn, np.sqrt(1 - share)
+        return unit(self.aim[among] * on[:, None] + self.aside[among] * off[:, None])
 
     def turning_loss(self, among: Array) -> Array:
         """The nats lost by a third of a turn, or infinity where that hardly moves the beam."""
-        powers = [
-            energy(np.matvec(self.channel[among], self.beam(among, turn))) for turn in _TURNS[:2]
-        ]
-        share = self.share[among]
-        loss = np.log1p(powers[0]) - np.log1p(powers[1])
+        channel, share = self.channel[among], self.share[among]
+        on = np.matvec(channel, self.aim[among]) * np.sqrt(share)[:, None]
+        off = np.matvec(channel, self.aside[among]) * np.sqrt(1 - share)[:, None]
+        loss = np.log1p(energy(on + off)) - np.log1p(energy(on * _TURNS[1] + off))
         return np.where(share * (1 - share) > 0.005, loss, np.inf)
 
 
@@ -109,42 +112,39 @@ class Basin:
         tx = np.where(turning, (data.k_downlink + 1e-300) * self._tx.turning_loss(among), 0)
         cheap = rx[:, None] + tx[None, :] < budget[among]
         cheap[0, 0] = False
+        i, j, some = np.nonzero(cheap)
+        if not some.size:
+            return []
+        some = among[some]
         return [
             Start(self.rows[some], self._rx.beam(some, _TURNS[i]), self._tx.beam(some, _TURNS[j]))
-            for i, j in zip(*np.nonzero(cheap.any(axis=-1)), strict=True)
-            for some in [among[cheap[i, j]]]
         ]
 
-    def mixed(self, among: Array, seed: int) -> list[Start]:
+    def mixed(self, among: Array, seed: int) -> Start:
         """Beams with random shares and phases on the target, the same for every trial."""
         draws = np.random.default_rng([seed, 0]).uniform(size=(_MIXED_STARTS, 2, 2))
-        turns, shares = np.exp(2j * np.pi * draws[:, 0]), draws[:, 1] ** 2
-        return [
-            Start(
-                self.rows[among],
-                self._rx.beam(among, turn[0], share[0]),
-                self._tx.beam(among, turn[1], share[1]),
-            )
-            for turn, share in zip(turns, shares, strict=True)
-        ]
+        draws = draws.repeat(np.count_nonzero(among), axis=0)
+        turns, shares = np.exp(2j * np.pi * draws[:, 0].T), draws[:, 1].T ** 2
+        some = np.tile(np.flatnonzero(among), _MIXED_STARTS)
+        return Start(
+            self.rows[some],
+            self._rx.beam(some, turns[0], shares[0]),
+            self._tx.beam(some, turns[1], shares[1]),
+        )
 
 
 def one_sided(data: State, start: Start) -> list[Start]:
     """`start` with the whole null put on w, and with it put on p."""
-    if not start.rows.size:
-        return []
     state = data[start.rows].replace(rx_beam=start.rx_beam, tx_beam=start.tx_beam)
     sides = (nulled(state, on_tx) for on_tx in (False, True))
     loudness = np.abs(echo(state))  # A null on the target is not to be lost in the turn.
     return [Start(start.rows, side.rx_beam, unit(side.tx_beam), loudness) for side in sides]
 
 
-def scattered(data: State, rows: Array, seed: int) -> list[Start]:
+def scattered(data: State, rows: Array, seed: int) -> Start:
     """Random beams, the same for every trial."""
-    generator = np.random.default_rng([seed, 1])
-
-    def draw(size: int) -> Array:
-        beam = unit(generator.normal(size=2 * size).view(complex))
-        return np.broadcast_to(beam, (len(rows), size))
-
-    return [Start(rows, *map(draw, data.h_si.shape[1:])) for _ in range(_RANDOM_STARTS)]
+    _, rx_antennas, tx_antennas = data.h_si.shape
+    size = (_RANDOM_STARTS, 2 * (rx_antennas + tx_antennas))
+    draws = np.random.default_rng([seed, 1]).normal(size=size).view(complex)
+    beams = (unit(part).repeat(len(rows), axis=0) for part in np.hsplit(draws, [rx_antennas]))
+    return Start(np.tile(rows, _RANDOM_STARTS), *beams)
