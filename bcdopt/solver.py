@@ -72,7 +72,9 @@ class Solver:
     chunk_size: int | None = attrs.field(
         default=None, validator=in_range(1, whole=True), kw_only=True
     )
-    compiled: bool = attrs.field(default=False, kw_only=True)
+    compiled: bool = attrs.field(
+        default=False, validator=_instance_of(bool), eq=False, kw_only=True
+    )
 
     def __attrs_post_init__(self) -> None:
         for block in self.blocks:

@@ -222,7 +222,7 @@ def select(
 
 
 def memo_of(state: State) -> dict[Any, tuple[frozenset[str], Any]]:
-    """What `state` remembers of each `derived` function: the entries that it read, and its value."""
+    """What `state` remembers of each `derived` function: the entries it read, and its value."""
     return state._memo
 
 

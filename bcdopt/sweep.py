@@ -74,7 +74,7 @@ class Sweeper:
         return progress
 
     def carry(self, change: Callable[[Array], Array], state: Callable[[State], State]) -> None:
-        """Pass all that the next sweep inherits through `change`, then the state through `state`."""
+        """Pass what the next sweep inherits through `change`, and its state through `state`."""
         point = self.point
         self._previous = {name: change(value) for name, value in self._previous.items()}
         self._calm, self._streak = change(self._calm), change(self._streak)

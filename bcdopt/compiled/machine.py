@@ -9,7 +9,7 @@ from numba.extending import intrinsic
 
 from bcdopt.compiled.instructions import FRESH, OBJECTIVE, STATUS, SWEEPS, VIOLATION, Op
 from bcdopt.kernels import lanes
-from bcdopt.kernels.jit import kernel, step
+from bcdopt.kernels.jit import kernel, step, zero
 from bcdopt.kernels.lanes import LANES, Rows, allocate, call, rows, spread, where
 from bcdopt.kernels.low_rank import rows_needed
 from bcdopt.state import Array
@@ -42,10 +42,10 @@ def run(
     for slot in range(len(constants)):
         rows(cells)[slot] = spread(constants[slot])
     found, history = np.empty((problems, len(outputs))), np.empty((2, 4, problems))
-    holding, lanes_filled = np.empty(LANES, np.int64), np.empty(LANES, np.int64)
+    holding, lanes_filled = np.empty(LANES, np.int64), np.empty(LANES, np.uint8)
     for lane in range(LANES):
         holding[lane] = _IDLE
-    begun = longest = np.int64(0)
+    begun = longest = zero()
     idle = LANES
     while idle < LANES or begun < problems:
         starting = idle >= _REFILL and begun < problems
@@ -95,9 +95,9 @@ def _load(
             for j in range(length):
                 rows(cells)[slot + j] = spread(_peek(address + 8 * j))
         for i in range(count if stride else 0):
-            lane, first = np.uint64(filled[i]), address + (begun + i) * stride
+            first = address + (begun + i) * stride
             for j in range(length):
-                cells[slot + j, lane] = _peek(first + 8 * j)
+                cells[slot + j, filled[i]] = _peek(first + 8 * j)
     return begun + count
 
 

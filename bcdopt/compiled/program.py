@@ -87,7 +87,7 @@ def assemble(
     instructions = list(itertools.chain(*runs))
     slot = _allocate(instructions, fixed)
 
-    code, table = [], list[int]()
+    code, table = list[tuple[int, ...]](), list[int]()
     for op, operands, results in instructions:
         if op in _WIDE:
             code.append((op, len(table), len(table) + len(operands), 0, 0))

@@ -96,7 +96,7 @@ def _record(
             break
         widened |= turned
 
-    carried = {}
+    carried: dict[int, tuple[int, int]] = {}
     for symbols in zip([number, *held], first, [number + 1, *last], strict=True):
         like = symbols[0].places
         places = (

@@ -213,13 +213,13 @@ REAL_RULES: dict[Any, Rule] = {
 WHOLE_RULES: dict[Any, Rule] = {np.floor_divide: _floor_divide, np.remainder: _remainder}
 """For integers."""
 
-BOOLEAN_RULES: dict[Any, Rule] = {
+BOOLEAN_RULES: dict[Any, Rule | None] = {
     np.add: _plain(Op.MAXIMUM),
     np.bitwise_and: _plain(Op.MULTIPLY),
     np.bitwise_or: _plain(Op.MAXIMUM),
     np.bitwise_xor: RULES[np.not_equal],
     np.invert: lambda tape, a: tape.each(Op.EQUAL, a, ZERO),
-    **dict.fromkeys((np.matmul, np.matvec, np.vecmat, np.vecdot), None),  # type: ignore[arg-type]
+    **dict.fromkeys((np.matmul, np.matvec, np.vecmat, np.vecdot), None),
 }
 """For truth values."""
 

@@ -1,6 +1,6 @@
 """A record of arithmetic on the real numbers of one problem."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -69,8 +69,11 @@ class Tape:
 
     def each(self, op: Op, *arrays: Array | int) -> Array:
         """`op` on every entry of real arrays, which broadcast."""
-        together = np.broadcast(*(np.asarray(array, int) for array in arrays))
-        return _shaped((self.record(op, tuple(map(int, row))) for row in together), together.shape)
+        rows = np.empty((*np.broadcast(*arrays).shape, len(arrays)), int)
+        for column, array in enumerate(arrays):
+            rows[..., column] = array
+        lists = rows.reshape(-1, len(arrays)).tolist()
+        return _shaped([self.record(op, tuple(row)) for row in lists], rows.shape[:-1])
 
     def along(self, op: Op, rows: Array, results: int) -> Array:
         """`op` on each row of operands, which lie along the last axis. So do the results."""
@@ -79,7 +82,7 @@ class Tape:
         first = _shaped((self.record(op, tuple(row), results) for row in lists), lead)
         return first[..., None] + np.arange(results)
 
-    def reach(self, places: Iterable[int], also: dict[int, tuple[int, ...]]) -> set[int]:
+    def reach(self, places: Iterable[int], also: Mapping[int, tuple[int, ...]]) -> set[int]:
         """`places` and all that they depend on. `also` gives further needs of some nodes."""
         found = set(places)
         waiting = list(found)

@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 
 import numba
 import numba.extending
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -32,6 +33,12 @@ def shared(signature: str) -> Callable[[Callable[..., Any]], Any]:
 def step(function: Function) -> Function:
     """Compile a part of a kernel. It may not allocate, and so pays for no reference counts."""
     return numba.njit(_nrt=False, forceinline=True, no_cpython_wrapper=True, **_SETTINGS)(function)
+
+
+@step
+def zero() -> int:
+    """A count's first value. For a literal 0, Numba would compile the steps that take it twice."""
+    return np.int64(0)  # type: ignore[return-value]
 
 
 def _cached(function: Callable[..., Any], compiler: Callable[..., Any]) -> Any:

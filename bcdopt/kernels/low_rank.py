@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from bcdopt.kernels.diagonal import solve_bounded, solve_free
-from bcdopt.kernels.jit import kernel, shared, step
+from bcdopt.kernels.jit import kernel, shared, step, zero
 from bcdopt.kernels.lanes import (
     LANES,
     Lanes,
@@ -55,7 +55,7 @@ def minimize_batch(
     space = allocate(rows_needed(terms, size))
     for first in range(0, problems, LANES):
         for lane in range(LANES):
-            k, row = min(first + lane, problems - 1), np.int64(0)
+            k, row = min(first + lane, problems - 1), zero()
             for j in range(terms):
                 for i in range(size):
                     row = _put(space, row, lane, vectors[j, k, i])
@@ -122,7 +122,7 @@ def _span(
     one more entry, which stands for all directions outside the span.
     """
     room, used = terms + 1, spread(0)
-    count = rank = np.int64(0)
+    count = rank = zero()
     for i in range(terms * room):
         coordinates[i] = joined(0, 0)
     for j in range(terms):

@@ -1,5 +1,7 @@
 """The `fdisac` command: parse, call, print."""
 
+import atexit
+import gc
 import sys
 import warnings
 from collections.abc import Sequence
@@ -33,6 +35,8 @@ def _say(kind: str, text: object) -> None:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit code. Bad input is one line on standard error."""
+    if arguments is None:  # The process is ours. Collecting Numba's objects at exit takes 0.4 s.
+        atexit.register(gc.freeze)
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: _say("warning", message)
         try:

@@ -16,7 +16,7 @@ from bcdopt import State, derived
 from bcdopt.result import stacked_histories
 from bcdopt.solver import obstacle_to_compiling
 from fdisac.model.beams import Beams, History, Status
-from fdisac.model.checks import Array, InputWarning, distinct
+from fdisac.model.checks import Array, InputError, InputWarning, distinct
 from fdisac.model.linalg import energy, rank_one_factors, repeated, scaled, unit
 from fdisac.model.options import Weights
 from fdisac.model.problem import Problem
@@ -54,6 +54,16 @@ def weight_entries(weights: Weights) -> dict[str, float]:
         "alpha_tx": weights.tx_gain,
         "alpha_rx": weights.rx_gain,
     }
+
+
+def compiled_field() -> Any:
+    """A method's `compiled`. It is left out of comparisons, and so of a sweep's identity."""
+
+    def validate(_: object, __: object, value: object) -> None:
+        if value is not None and not isinstance(value, bool):
+            raise InputError(f"compiled must be True, False or None, not {value!r}")
+
+    return attrs.field(default=None, eq=False, validator=validate)
 
 
 def fastest(solver: bcdopt.Solver, problem: Problem, compiled: bool | None) -> bcdopt.Solver:

@@ -99,7 +99,7 @@ def leading_pair(matrix: Array) -> tuple[Array, Array, Array]:
 
 
 def repeated(array: Array, trials: int) -> Array:
-    """The inverse of `distinct`: an array for that many trials, which all share it if it has one."""
+    """The inverse of `distinct`: `array` for that many trials, which share it if it has one."""
     return array if len(array) == trials else np.broadcast_to(array, (trials, *array.shape[1:]))
 
 

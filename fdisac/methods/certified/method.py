@@ -51,7 +51,7 @@ class CertifiedMethod:
         factory=lambda: (RxBeam(), TxBeam(), Interference())
     )
     objective: bcdopt.Objective = attrs.field(factory=CertifiedObjective)
-    compiled: bool | None = None
+    compiled: bool | None = engine.compiled_field()
     name = "certified"
     serves = ()
 

@@ -116,8 +116,8 @@ class Race:
             start = every[first : first + self._batch]
             rows, spared = start.rows, True if careful is None else careful[start.rows]
             state = with_beams(self._select(rows), start.rx_beam, start.tx_beam, start.loudness)
-            if careful is not None:
-                state = state.replace(firmness=np.where(spared, 2.5, 1.0))
+            firm = np.zeros(len(rows), bool) if careful is None else spared
+            state = state.replace(firmness=np.where(firm, 2.5, 1.0))
             state = self._run(rows, state, np.empty((len(rows), 0)), spared)
             if careful is None:
                 np.maximum.at(self.bend, rows, bend(state))

@@ -4,12 +4,12 @@ Each beam then matters only through its share of power on the target: t = |b̂�
 The maxima over (t, g) give the starts, and the largest gives the bound.
 """
 
+from types import ModuleType
+
 import attrs
 import numpy as np
 
 from bcdopt import State
-from fdisac.methods.certified import search
-from fdisac.methods.certified.branching import branch_and_bound
 from fdisac.methods.engine import back
 from fdisac.model.checks import Array, distinct
 from fdisac.model.linalg import energy, leading_pair, repeated, unit, unit_off
@@ -101,23 +101,32 @@ class Relaxation:
     @property
     def spread_echo(self) -> Array:
         """The trials whose H_r holds more than the target, so that the echo can cancel itself."""
-        return self.numbers[:, search.ECHO_SPREAD] > 0.01
+        return self.numbers[:, _search().ECHO_SPREAD] > 0.01
 
     @property
     def si_on_target(self) -> Array:
         """The trials whose SI comes from about the target's direction."""
-        return self.numbers[:, search.MOST_PRODUCT] < 1
+        return self.numbers[:, _search().MOST_PRODUCT] < 1
 
     def basins(self) -> Array:
         """The best local maxima, (trials, basins, 5): value, t, its root, g, its root.
 
         The best comes first. A missing one has the value −∞.
         """
-        return search.find_basins(self.tx.table, self.rx.table, self.numbers)
+        return _search().find_basins(self.tx.table, self.rx.table, self.numbers)
 
     def bound(self) -> Array:
         """A number that no feasible design's f exceeds."""
+        from fdisac.methods.certified.branching import branch_and_bound
+
         return branch_and_bound(self.tx.table, self.rx.table, self.numbers, self.basins()[:, 0, 0])
+
+
+def _search() -> ModuleType:
+    """Imported late, so that the process that only hands out a sweep need not load Numba."""
+    from fdisac.methods.certified import search
+
+    return search
 
 
 def _split(channel: Array, rx_aim: Array, tx_aim: Array) -> tuple[Array, Array]:

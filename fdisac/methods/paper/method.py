@@ -77,7 +77,7 @@ class PaperMethod:
     start: object = attrs.field(default=None, validator=_has_beams)
     blocks: Sequence[bcdopt.Block] = attrs.field(factory=_six_blocks)
     objective: bcdopt.Objective = attrs.field(factory=PaperObjective)
-    compiled: bool | None = None
+    compiled: bool | None = engine.compiled_field()
     name = "paper"
     serves = ()
 
