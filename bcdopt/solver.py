@@ -23,6 +23,9 @@ CHUNK_BYTES = 16 * 2**20
 MIN_CHUNK = 4
 """Below this, the interpreter costs more than the cache saves."""
 
+COMPILED_SWEEPS = 2**20
+"""About the most that the problems of a compiled chunk run together, since Ctrl-C waits for it."""
+
 
 def _as_tuple(blocks: Sequence[Block]) -> Sequence[Block]:
     return tuple(blocks)
@@ -152,6 +155,8 @@ class Solver:
             return count
         total = sum(v.nbytes for v in vars(state).values() if np.ndim(v) and v.strides[0])
         chunks = min(-(-total // CHUNK_BYTES), count // MIN_CHUNK)
+        if self.compiled:
+            chunks = max(chunks, min(count * stopping.max_sweeps // COMPILED_SWEEPS, count // 64))
         return -(-count // max(chunks, 1))
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from bcdopt.block import with_variables
 from bcdopt.compiled.machine import run
 from bcdopt.compiled.recorder import FIELDS, Output, Recording, record
+from bcdopt.errors import SetupError
 from bcdopt.kernels.low_rank import minimize_lanes
 from bcdopt.result import Result, result_of
 from bcdopt.state import Array, State, locked, memo_of, updated
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
     from bcdopt.solver import Solver
 
 _KEPT_SOLVERS, _KEPT_BRANCHES = 64, 8
+_DOUBLES = (np.dtype(np.float64), np.dtype(np.complex128))
+_CODE = (type, types.FunctionType, types.ModuleType)
 
 
 def solve(solver: "Solver", state: State, first: int) -> tuple[Result, list[str]]:
@@ -41,7 +44,7 @@ def solve(solver: "Solver", state: State, first: int) -> tuple[Result, list[str]
 def _readable(value: Any) -> Array:
     """`value` with each problem's part in one piece of doubles. What is shared is not repeated."""
     array = value[None] if not value.ndim else value if value.strides[0] else value[:1]
-    if array.dtype.char in "dD" and array[:1].flags.c_contiguous:
+    if array.dtype in _DOUBLES and array[:1].flags.c_contiguous:
         return array
     return np.ascontiguousarray(array, complex if array.dtype.kind == "c" else float)
 
@@ -56,11 +59,18 @@ def _array(found: Array, part: Output) -> Array:
 
 def _recording(solver: "Solver", state: State) -> Recording:
     layout = tuple([(name, v.dtype, v.ndim, v.shape[1:]) for name, v in vars(state).items()])
-    known = _recordings(_fingerprint(solver), layout)
+    fingerprint = _fingerprint(solver)
+    known = _recordings(fingerprint, layout) if fingerprint else []
     for recording in known:
         if all(state[name] == value for name, value in recording.pinned.items()):
             return recording
     recording = record(solver, state)
+    if _fingerprint(solver) != fingerprint:
+        raise SetupError(
+            "a block, the objective or the schedule changed one of its own attributes, such as a "
+            "count or a random generator. A compiled sweep would do that only once: keep it in "
+            "the state, or set compiled=False"
+        )
     known[:] = [recording, *known[: _KEPT_BRANCHES - 1]]
     return recording
 
@@ -82,16 +92,13 @@ class _Fingerprinter(pickle.Pickler):
         return NotImplemented
 
 
-_CODE = (type, types.FunctionType, types.ModuleType)
-
-
 def _fingerprint(solver: "Solver") -> object:
-    """Equal for solvers of the same classes with the same attributes, at any depth."""
+    """Equal for solvers of the same classes with the same attributes; None if it cannot tell."""
     file = io.BytesIO()
     pickler = _Fingerprinter(file)
-    pickler.code = []
+    pickler.code, pickler.fast = [], True  # With no memo, it is values alone that count.
     try:
         pickler.dump(solver)
-    except (TypeError, ValueError, pickle.PicklingError):  # Then it is recorded every time.
-        return object()
+    except (TypeError, ValueError, RecursionError, pickle.PicklingError):
+        return None
     return file.getvalue(), *pickler.code

@@ -63,9 +63,9 @@ def record(solver: "Solver", state: State) -> Recording:
             pinned |= {name: state[name] for name, places in numbers.items() if places & read}
 
 
-def _unknown(tape: Tape, op: Op, like: Any, as_complex: bool = False) -> Any:
+def _unknown(tape: Tape, op: Op, like: Any, dtype: Any = None) -> Any:
     """A locked symbol for a batch of one, or for a plain number."""
-    dtype = np.result_type(like.dtype, 1j) if as_complex else like.dtype
+    dtype = like.dtype if dtype is None else dtype
     places = tape.unknown(op, (1, *like.shape[1:])[: like.ndim], dtype.kind == "c")
     return Symbol(tape, locked(places), dtype)
 
@@ -77,10 +77,10 @@ def _record(
         _unknown(tape, Op.SOURCE, np.zeros(1, int)),
         _unknown(tape, Op.CARRIED, np.int64(0)),
     )
-    widened: set[int] = set()  # What starts real but turns complex, by its turn in `_pass_on`.
+    widened: dict[int, Any] = {}  # The types that a sweep widens, by their turn in `_pass_on`.
 
     def inherited(turn: int, like: Symbol) -> Symbol:
-        return _unknown(tape, Op.CARRIED, like, turn in widened)
+        return _unknown(tape, Op.CARRIED, like, widened.get(turn))
 
     while True:
         sweeper = Sweeper(solver, assembled(1, given | pinned))
@@ -91,7 +91,11 @@ def _record(
         progress = sweeper.sweep(number, index)
         memo = {key: found for key, found in memo_of(progress.state).items() if key in moving}
         last = _pass_on(tape, sweeper, moving)
-        turned = {k for k, new in enumerate(last) if new.dtype.kind == "c" != held[k].dtype.kind}
+        turned = {
+            turn: np.result_type(old.dtype, new.dtype)
+            for turn, (old, new) in enumerate(zip(held, last, strict=True))
+            if not np.can_cast(new.dtype, old.dtype)
+        }
         if not turned:
             break
         widened |= turned

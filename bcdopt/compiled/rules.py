@@ -55,7 +55,7 @@ def _conjugate(tape: Tape, a: Array) -> Array:
 def dot(tape: Tape, a: Array, b: Array) -> Array:
     """Σ a·b over the last axis, with no conjugate."""
     pairs = np.stack(np.broadcast_arrays(a, b), axis=-1)
-    rows = as_reals(pairs.reshape(*pairs.shape[:-2], -1))
+    rows = as_reals(pairs.reshape(*pairs.shape[:-2], 2 * pairs.shape[-2]))
     if _any_complex(pairs):
         return tape.along(Op.COMPLEX_DOT, rows, 2).view(complex)[..., 0]
     return tape.along(Op.DOT, rows, 1)[..., 0]
@@ -70,11 +70,9 @@ def _inner(tape: Tape, a: Array, b: Array) -> Array:
 def _matmul(tape: Tape, a: Array, b: Array) -> Array:
     if b.ndim == 1:
         return _inner(tape, a, b)
-    return _inner(tape, a, b.mT) if a.ndim == 1 else _inner(tape, a[..., None, :], _columns(b))
-
-
-def _columns(matrix: Array) -> Array:
-    return matrix.mT[..., None, :, :]
+    if a.ndim == 1:
+        return _inner(tape, a, b.mT)
+    return _inner(tape, a[..., None, :], b.mT[..., None, :, :])
 
 
 def _multiply(tape: Tape, a: Array, b: Array) -> Array:
@@ -125,14 +123,10 @@ def _remainder(tape: Tape, a: Array, b: Array) -> Array:
 
 
 def _sign(tape: Tape, a: Array) -> Array:
-    return select(tape, a, _scaled(tape, Op.DIVIDE, *_bounded(tape, a)), a)
-
-
-def _bounded(tape: Tape, a: Array) -> tuple[Array, Array]:
-    """`a` and its magnitude, with a real infinity brought down to one."""
-    if not _any_complex(a):
-        a = tape.each(Op.MINIMUM, tape.each(Op.MAXIMUM, a, tape.constant(-1)), tape.constant(1))
-    return a, _absolute(tape, a)
+    if _any_complex(a):
+        return select(tape, a, _divide(tape, a, _absolute(tape, a)), a)
+    positive = tape.each(Op.SELECT, tape.each(Op.LESS, ZERO, a), tape.constant(1), a)
+    return tape.each(Op.SELECT, tape.each(Op.LESS, a, ZERO), tape.constant(-1), positive)
 
 
 def _equal(tape: Tape, a: Array, b: Array) -> Array:

@@ -1,16 +1,14 @@
 """A stand-in for an array, which records what is done to it in place of doing it."""
 
 import functools
-import math
-import operator
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from numpy.lib.array_utils import normalize_axis_tuple
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from bcdopt.compiled import rules
+from bcdopt.compiled.functions import FUNCTIONS, REARRANGING, REDUCTIONS, unsupported
 from bcdopt.compiled.instructions import Op
 from bcdopt.compiled.tape import Tape, as_reals
 from bcdopt.errors import SetupError
@@ -28,10 +26,6 @@ class NeedsValue(SetupError):
         self.places = symbol.places
 
 
-def _unsupported(what: str) -> SetupError:
-    return SetupError(f"a compiled sweep cannot use {what}: do without it, or set compiled=False")
-
-
 class Symbol(Traced, NDArrayOperatorsMixin):
     """An array of `dtype` whose entries are `places` on a `tape`."""
 
@@ -45,7 +39,7 @@ class Symbol(Traced, NDArrayOperatorsMixin):
         """`value`, if it is a symbol, or else a constant."""
         if isinstance(value, Symbol):
             if value.tape is not tape:
-                raise _unsupported("an array that was kept from an earlier solve")
+                raise unsupported("an array that was kept from an earlier solve")
             return value
         array = np.asarray(value)
         return cls(tape, tape.literal(array), array.dtype)
@@ -86,14 +80,14 @@ class Symbol(Traced, NDArrayOperatorsMixin):
             return functools.partial(getattr(np, name), self)
         if name.startswith("_") or not hasattr(np.ndarray, name):
             raise AttributeError(f"an array has no attribute {name!r}")
-        raise _unsupported(f"an array's {name}")
+        raise unsupported(f"an array's {name}")
 
     def view(self, dtype: Any = None) -> "Symbol":
         """As `ndarray.view`, between complex and real numbers."""
         if dtype is None:
             return self._like(self.places.view())
         if not {np.dtype(dtype), self.dtype} <= {np.dtype(np.float64), np.dtype(np.complex128)}:
-            raise _unsupported(f"a view of {self.dtype} as {np.dtype(dtype)}")
+            raise unsupported(f"a view of {self.dtype} as {np.dtype(dtype)}")
         return Symbol(self.tape, self.places.view(dtype), dtype)
 
     def astype(self, dtype: Any) -> "Symbol":
@@ -102,8 +96,8 @@ class Symbol(Traced, NDArrayOperatorsMixin):
         if dtype.kind == "b" != self.dtype.kind:
             return Symbol(self.tape, rules.truth(self.tape, self.places), dtype)
         if not np.can_cast(self.dtype, dtype, "same_kind"):
-            raise _unsupported(f"a cast from {self.dtype} to {dtype}")
-        return Symbol(self.tape, self.places.astype(complex if dtype.kind == "c" else float), dtype)
+            raise unsupported(f"a cast from {self.dtype} to {dtype}")
+        return Symbol(self.tape, self.places.astype(_stored(dtype)), dtype)
 
     def minimize_batch(self, vectors: Any, targets: Any, reals: Any, *settings: int) -> "Symbol":
         tape, (_, problems, size) = self.tape, vectors.shape
@@ -114,32 +108,33 @@ class Symbol(Traced, NDArrayOperatorsMixin):
         return Symbol(tape, places.view(complex), complex)
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **keywords: Any) -> Any:
-        if method == "reduce" and ufunc in _REDUCTIONS:
-            return _REDUCTIONS[ufunc](*inputs, **{"axis": 0} | keywords)
+        if method == "reduce" and ufunc in REDUCTIONS:
+            return REDUCTIONS[ufunc](*inputs, **{"axis": 0} | keywords)
         (out,) = keywords.pop("out", (None,))
         if method != "__call__" or keywords:
             detail = f" with {', '.join(keywords)}" if method == "__call__" else f".{method}"
-            raise _unsupported(f"np.{ufunc.__name__}{detail}")
+            raise unsupported(f"np.{ufunc.__name__}{detail}")
         result = self._apply(ufunc, inputs)
         if out is None or (out is inputs[0] and not out.ndim):  # A number is never changed.
             return result
         if not isinstance(out, Symbol):
-            raise _unsupported("x += y or out=x, where x was not made from the state")
+            raise unsupported("x += y or out=x, where x was not made from the state")
         out[...] = result
         return out
 
     def __array_function__(self, function: Any, _: Any, arguments: Any, keywords: Any) -> Any:
-        if function in _REARRANGING:
+        if function in REARRANGING:
             return self._rearranged(function, *arguments, **keywords)
-        if function in (np.empty, np.zeros):
-            dtype = function(*arguments, **keywords)
-            return Symbol(self.tape, np.zeros(dtype.shape, _stored(dtype.dtype)), dtype.dtype)
-        if function not in _FUNCTIONS:
-            raise _unsupported(f"{function.__module__}.{function.__name__}")
+        if function in (np.empty, np.zeros):  # With like=, for this package's own use.
+            zeros = np.zeros(*arguments, **keywords)
+            return Symbol(self.tape, zeros.astype(_stored(zeros.dtype)), zeros.dtype)
+        implementation = _where if function is np.where else FUNCTIONS.get(function)
+        if implementation is None:
+            raise unsupported(f"{function.__module__}.{function.__name__}")
         try:
-            return _FUNCTIONS[function](*arguments, **keywords)
+            return implementation(*arguments, **keywords)
         except TypeError as error:
-            raise _unsupported(f"np.{function.__name__} with these arguments") from error
+            raise unsupported(f"np.{function.__name__} with these arguments") from error
 
     def _like(self, places: Any) -> "Symbol":
         return Symbol(self.tape, places, self.dtype)
@@ -152,12 +147,12 @@ class Symbol(Traced, NDArrayOperatorsMixin):
         rule = rules.find(ufunc, "".join(symbol.dtype.kind for symbol in symbols))
         if rule is None:
             types = " and ".join(str(symbol.dtype) for symbol in symbols)
-            raise _unsupported(f"np.{ufunc.__name__} of {types}")
+            raise unsupported(f"np.{ufunc.__name__} of {types}")
         return Symbol(self.tape, rule(self.tape, *(symbol.places for symbol in symbols)), dtype)
 
     def _rearranged(self, function: Any, first: Any, *rest: Any, **keywords: Any) -> "Symbol":
         if keywords.keys() & {"out", "dtype"}:
-            raise _unsupported(f"np.{function.__name__} with out or dtype")
+            raise unsupported(f"np.{function.__name__} with out or dtype")
         if isinstance(first, list | tuple):
             symbols = [Symbol.of(self.tape, value) for value in first]
             dtype = np.result_type(*(symbol.dtype for symbol in symbols))
@@ -190,93 +185,3 @@ def _where(mask: Any, chosen: Any, other: Any) -> Symbol:
     tape = next(value.tape for value in (mask, chosen, other) if isinstance(value, Symbol))
     places = rules.select(tape, *(Symbol.of(tape, v).places for v in (mask, chosen, other)))
     return Symbol(tape, places, np.result_type(_sample(chosen), _sample(other)))
-
-
-def _reduction(fold: Callable[[Any], Any], ufunc: Any) -> Callable[..., Any]:
-    """A NumPy reduction, from one over the last axis."""
-
-    def reduce(a: Any, axis: Any = None, *, keepdims: bool = False, initial: Any = None) -> Any:
-        axes = normalize_axis_tuple(range(a.ndim) if axis is None else axis, a.ndim)
-        kept = [n for k, n in enumerate(a.shape) if k not in axes]
-        rows = np.moveaxis(a, axes, range(len(kept), a.ndim))
-        result = fold(rows.reshape(*kept, math.prod(a.shape[k] for k in axes)))
-        result = result if initial is None else ufunc(result, initial)
-        return np.expand_dims(result, axes) if keepdims else result
-
-    return reduce
-
-
-def _folded(ufunc: Any, as_truth: bool = False) -> Callable[..., Any]:
-    def fold(rows: Any) -> Any:
-        rows = rows.astype(bool) if as_truth else rows
-        while rows.shape[-1] > 1:
-            half = rows.shape[-1] // 2
-            pairs = ufunc(rows[..., :half], rows[..., half : 2 * half])
-            rows = np.concatenate([pairs, rows[..., 2 * half :]], axis=-1)
-        return rows[..., 0]
-
-    return _reduction(fold, ufunc)
-
-
-_REDUCTIONS = {
-    np.add: _reduction(lambda rows: rows @ np.ones(rows.shape[-1], int), np.add),
-    np.maximum: _folded(np.maximum),
-    np.minimum: _folded(np.minimum),
-    np.logical_and: _folded(np.bitwise_and, as_truth=True),
-    np.logical_or: _folded(np.bitwise_or, as_truth=True),
-}
-
-
-def _mean(a: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
-    total = np.sum(a, axis, keepdims=keepdims)
-    return total / (a.size // total.size)
-
-
-def _norm(x: Any, ord: None = None, axis: Any = None, keepdims: bool = False) -> Any:
-    if ord is not None:
-        raise _unsupported("np.linalg.norm with ord")
-    return np.sqrt(np.sum(x.real**2 + x.imag**2, axis, keepdims=keepdims))
-
-
-def _dot(a: Any, b: Any) -> Any:
-    if not {np.ndim(a), np.ndim(b)} <= {1, 2}:
-        raise _unsupported("np.dot but of vectors and matrices")
-    return a @ b
-
-
-def _clip(a: Any, a_min: Any = None, a_max: Any = None) -> Any:
-    a = a if a_min is None else np.maximum(a, a_min)
-    return a if a_max is None else np.minimum(a, a_max)
-
-
-def _full_like(a: Any, fill_value: Any, dtype: Any = None) -> Any:
-    full = np.zeros(a.shape, dtype or a.dtype, like=a)
-    full[...] = fill_value if isinstance(fill_value, Symbol) else np.array(fill_value, full.dtype)
-    return full
-
-
-_REARRANGING = {
-    *(np.broadcast_to, np.concatenate, np.copy, np.diagonal, np.expand_dims, np.flip),
-    *(np.moveaxis, np.ravel, np.repeat, np.reshape, np.roll, np.squeeze, np.stack),
-    *(np.swapaxes, np.take, np.tile, np.transpose),
-}
-_FUNCTIONS: dict[Any, Callable[..., Any]] = {
-    **{getattr(np, n): operator.attrgetter(n) for n in ("shape", "ndim", "size", "real", "imag")},
-    np.iscomplexobj: lambda x: x.dtype.kind == "c",
-    np.where: _where,
-    np.clip: _clip,
-    np.sum: _REDUCTIONS[np.add],
-    np.max: _REDUCTIONS[np.maximum],
-    np.min: _REDUCTIONS[np.minimum],
-    np.all: _REDUCTIONS[np.logical_and],
-    np.any: _REDUCTIONS[np.logical_or],
-    np.mean: _mean,
-    np.linalg.norm: _norm,
-    np.dot: _dot,
-    np.vdot: lambda a, b: np.vecdot(np.ravel(a), np.ravel(b)),
-    np.outer: lambda a, b: np.ravel(a)[:, None] * np.ravel(b),
-    np.angle: lambda z: np.arctan2(z.imag, z.real),
-    np.full_like: _full_like,
-    np.zeros_like: functools.partial(_full_like, fill_value=0),
-    np.ones_like: functools.partial(_full_like, fill_value=1),
-}

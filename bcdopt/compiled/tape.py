@@ -1,5 +1,6 @@
 """A record of arithmetic on the real numbers of one problem."""
 
+import math
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
@@ -54,7 +55,7 @@ class Tape:
 
     def unknown(self, op: Op, shape: tuple[int, ...], is_complex: bool) -> Array:
         """New places, for numbers that the machine will be given."""
-        count = int(np.prod(shape)) * (1 + is_complex)
+        count = math.prod(shape) * (1 + is_complex)
         places = _shaped((self._append(Node(op, ())) for _ in range(count)), (count,))
         return (places.view(complex) if is_complex else places).reshape(shape)
 
@@ -78,7 +79,7 @@ class Tape:
     def along(self, op: Op, rows: Array, results: int) -> Array:
         """`op` on each row of operands, which lie along the last axis. So do the results."""
         lead = rows.shape[:-1]
-        lists = rows.reshape(int(np.prod(lead)), -1).astype(int).tolist()
+        lists = rows.reshape(math.prod(lead), rows.shape[-1]).astype(int).tolist()
         first = _shaped((self.record(op, tuple(row), results) for row in lists), lead)
         return first[..., None] + np.arange(results)
 

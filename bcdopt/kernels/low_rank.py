@@ -54,26 +54,29 @@ def minimize_batch(
     result = np.empty((problems, size), np.complex128)
     space = allocate(rows_needed(terms, size))
     for first in range(0, problems, LANES):
-        for lane in range(LANES):
-            k, row = min(first + lane, problems - 1), zero()
-            for j in range(terms):
-                for i in range(size):
-                    row = _put(space, row, lane, vectors[j, k, i])
-            for j in range(len(targets)):
-                row = _put(space, row, lane, targets[j, k])
-            for j in range(len(reals)):
-                space[row + j, lane] = reals[j, k]
-        row = call(minimizer, space, (size, len(targets), has_linear, has_log, domain))
-        for lane in range(min(LANES, problems - first)):
+        count, row = min(LANES, problems - first), zero()
+        for j in range(terms):
             for i in range(size):
-                at = row + 2 * i
-                result[first + lane, i] = complex(space[at, lane], space[at + 1, lane])
+                row = _put(space, row, vectors[j, first:, i], count)
+        for j in range(len(targets)):
+            row = _put(space, row, targets[j, first:], count)
+        for j in range(len(reals)):
+            for lane in range(LANES):
+                space[row + j, lane] = reals[j, first + min(lane, count - 1)]
+        row = call(minimizer, space, (size, len(targets), has_linear, has_log, domain))
+        for i in range(size):
+            real, imag = space[row + 2 * i], space[row + 2 * i + 1]
+            for lane in range(count):
+                result[np.uint64(first + lane), i] = complex(real[lane], imag[lane])
     return result
 
 
 @step
-def _put(space: Array, row: int, lane: int, value: complex) -> int:
-    space[np.uint64(row), lane], space[np.uint64(row + 1), lane] = value.real, value.imag
+def _put(space: Array, row: int, values: Array, count: int) -> int:
+    """Write complex numbers to two rows, and return the next. Spare lanes repeat the last."""
+    for lane in range(LANES):
+        value = values[np.uint64(min(lane, count - 1))]
+        space[np.uint64(row), lane], space[np.uint64(row + 1), lane] = value.real, value.imag
     return row + 2
 
 

@@ -15,6 +15,7 @@ import bcdopt
 from bcdopt import State, derived
 from bcdopt.result import stacked_histories
 from bcdopt.solver import obstacle_to_compiling
+from bcdopt.state import Traced
 from fdisac.model.beams import Beams, History, Status
 from fdisac.model.checks import Array, InputError, InputWarning, distinct
 from fdisac.model.linalg import energy, rank_one_factors, repeated, scaled, unit
@@ -23,7 +24,7 @@ from fdisac.model.problem import Problem
 
 CHUNK_ENTRIES = 2**21
 _FACTORED_ENTRIES = 64 * 64
-_COMPILED_ENTRIES = 32 * 32
+_COMPILED_ANTENNAS = 48
 _COMPILABLE = ("bcdopt.", "fdisac.methods.")
 
 
@@ -75,7 +76,7 @@ def fastest(solver: bcdopt.Solver, problem: Problem, compiled: bool | None) -> b
         parts = (*solver.blocks, solver.objective, solver.schedule, solver.extrapolation or solver)
         parts = tuple(part.block if type(part) is bcdopt.Damped else part for part in parts)
         compiled = solver.compiled or (
-            problem.rx_antennas * problem.tx_antennas <= _COMPILED_ENTRIES
+            max(*problem.h_downlink.shape[-2:], *problem.h_uplink.shape[-2:]) <= _COMPILED_ANTENNAS
             and all(type(part).__module__.startswith(_COMPILABLE) for part in parts)
             and not obstacle_to_compiling(solver)
         )
@@ -146,6 +147,7 @@ def _factored_radar(state: State) -> list[Array] | None:
         factors = state.radar_factors
     elif (
         rx_antennas * tx_antennas < _FACTORED_ENTRIES
+        or isinstance(state.h_radar, Traced)
         or np.isnan((factors := _radar_factors(state))[..., 0]).any()
     ):
         return None

@@ -119,7 +119,7 @@ class Agree(Side, QuadraticBlock):
     batched = True
 
     def quadratic(self, state):
-        weight = np.asarray(0.5 / state.gap_penalty)
+        weight = 0.5 / state.gap_penalty
         price = state.gap_multiplier / (2 if self.mine == "x" else -2)
         pull = state[f"{self.mine}_goal"] + weight[..., None] * state[self.other] - price
         return Quadratic(identity=1 + weight, linear=pull)

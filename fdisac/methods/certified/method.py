@@ -43,7 +43,7 @@ class CertifiedMethod:
             `state`. The starts are still chosen for f, so set `search_gap=0` as well.
         objective: The objective, if you add a term.
         compiled: Whether `solve` compiles the sweep. Default: only for the package's own blocks
-            and objective, on arrays of up to 32 × 32. See docs/compiling.md.
+            and objective, on arrays of up to 48 antennas. See docs/compiling.md.
     """
 
     search_gap: float = attrs.field(default=0.02, validator=number(at_least=0))

@@ -63,7 +63,7 @@ class PaperMethod:
         blocks: The blocks, if you replace or add some.
         objective: The objective, if you add a term.
         compiled: Whether `solve` compiles the sweep. Default: only for the package's own blocks,
-            objective and schedules, on arrays of up to 32 × 32. See docs/compiling.md.
+            objective and schedules, on arrays of up to 48 antennas. See docs/compiling.md.
     """
 
     penalty: float = attrs.field(default=1e-25, validator=number(at_least=1e-100))
