@@ -29,7 +29,7 @@ class Op(enum.IntEnum):
     MINIMUM = enum.auto()
     DOT = enum.auto()  # Σ a·b, with the operands in pairs.
     COMPLEX_DOT = enum.auto()  # The same in fours, real before imaginary. It has two results.
-    QUADRATIC = enum.auto()  # The five settings of `minimize_lanes`, then its rows.
+    QUADRATIC = enum.auto()  # Five settings for `minimize_lanes`, then its rows.
     LOG = enum.auto()
     LOG1P = enum.auto()
     EXP = enum.auto()

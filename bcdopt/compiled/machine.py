@@ -229,6 +229,7 @@ def _minimize(
     size, squares = cells[_at(table, begin, 0), 0], cells[_at(table, begin, 1), 0]
     linear, log = cells[_at(table, begin, 2), 0], cells[_at(table, begin, 3), 0]
     domain = cells[_at(table, begin, 4), 0]
-    result = call(minimizer, space, (int(size), int(squares), int(linear), int(log), int(domain)))
+    settings = (int(size), int(size), int(squares), int(linear), int(log), int(domain))
+    result = call(minimizer, space, settings)
     for k in range(2 * int(size)):
         memory[_at(table, end, k)] = arguments[result + k]

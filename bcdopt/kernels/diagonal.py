@@ -24,7 +24,7 @@ from bcdopt.kernels.subspace import squared_length
 @step
 def solve_free(curvature: Rows, linear: Rows, count: int, scale: Lanes, x: Rows) -> Lanes:
     """x = b/d, and whether the cost is bounded. A curvature lost in cancellation is zero."""
-    total, sound = squared_length(linear, count), scale >= 0
+    total, sound = squared_length(linear, count, count), scale >= 0
     for i in range(count):
         flat = (abs(curvature[i]) <= 1e-14 * scale) & (dot(linear[i], linear[i]) <= 1e-24 * total)
         x[i] = where(flat, 0, linear[i] * (1 / curvature[i]))
@@ -49,7 +49,7 @@ def solve_bounded(
     lowest, least = spread(0), curvature[0]
     for i in range(count):
         lowest, least = where(curvature[i] < least, i, lowest), minimum(curvature[i], least)
-    total, reach = squared_length(linear, count), squared_length(direction, count)
+    total, reach = squared_length(linear, count, count), squared_length(direction, count, count)
     sound = minimum(minimum(radius, weight), offset) >= 0
     sound &= total + reach + radius + weight < math.inf
     on_edge = least < (0 if in_ball else math.inf)

@@ -2,7 +2,7 @@
 
 LLVM keeps it in the processor's vector registers. It is real, complex or a truth value, and takes
 Python's operators. Lanes cannot branch apart, so code chooses with `where`, and loops while
-`anywhere` holds. No lane's result depends on another's.
+`anywhere` holds. Only `summed` lets one lane's result depend on another's.
 """
 
 import operator
@@ -64,7 +64,11 @@ def _parts(context: Any, to: Any, kind: Any, value: Any, wide: bool = True) -> l
     if not wide:
         return [value]
     first = to.insert_element(ir.Constant(_VECTOR, None), value, ir.IntType(32)(0))
-    return [to.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)([0] * LANES))]
+    return [_shuffled(to, first, [0] * LANES)]
+
+
+def _shuffled(to: Any, value: Any, order: list[int]) -> Any:
+    return to.shuffle_vector(value, value, ir.VectorType(ir.IntType(32), LANES)(order))
 
 
 def _lowering(build: Callable[..., list[Any]], wide: bool = True) -> Callable[..., Any]:
@@ -203,6 +207,18 @@ def where(_: Any, mask: Any, chosen: Any, other: Any) -> Lanes:
         (mask, chosen, other),
         lambda to, m, a, b: [to.select(*m, *p) for p in _padded(a, b)],
     )
+
+
+@intrinsic
+def summed(_: Any, value: Any) -> Lanes:
+    """The sum over the lanes, in every lane: for when they share one problem."""
+
+    def build(to: Any, parts: list[Any]) -> list[Any]:
+        for bit in (1 << k for k in range(LANES.bit_length() - 1)):
+            parts = [to.fadd(x, _shuffled(to, x, [k ^ bit for k in range(LANES)])) for x in parts]
+        return [_shuffled(to, x, [0] * LANES) for x in parts]
+
+    return _typed(value, (value,), build)
 
 
 def _extreme(sign: str) -> Any:

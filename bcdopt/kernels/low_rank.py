@@ -50,32 +50,43 @@ def minimize_batch(
 
     `minimizer` is the address of `minimize_lanes`.
     """
-    terms, problems, size = vectors.shape
-    result = np.empty((problems, size), np.complex128)
+    terms, problems, dimension = vectors.shape
+    result = np.empty((problems, dimension), np.complex128)
+    # Long vectors come in small batches, which would leave lanes empty. So one takes them all.
+    folded = dimension >= 2 * LANES * (terms + 2)
+    size, together = (-(-dimension // LANES), 1) if folded else (dimension, LANES)
     space = allocate(rows_needed(terms, size))
-    for first in range(0, problems, LANES):
-        count, row = min(LANES, problems - first), zero()
+    for first in range(0, problems, together):
+        count, row = min(together, problems - first), zero()
         for j in range(terms):
             for i in range(size):
-                row = _put(space, row, vectors[j, first:, i], count)
+                if folded:
+                    row = _put(space, row, vectors[j, first, LANES * i :], zero())
+                else:
+                    row = _put(space, row, vectors[j, first:, i], count)
         for j in range(len(targets)):
             row = _put(space, row, targets[j, first:], count)
         for j in range(len(reals)):
             for lane in range(LANES):
                 space[row + j, lane] = reals[j, first + min(lane, count - 1)]
-        row = call(minimizer, space, (size, len(targets), has_linear, has_log, domain))
+        row = call(minimizer, space, (size, dimension, len(targets), has_linear, has_log, domain))
         for i in range(size):
-            real, imag = space[row + 2 * i], space[row + 2 * i + 1]
-            for lane in range(count):
-                result[np.uint64(first + lane), i] = complex(real[lane], imag[lane])
+            values = result[first, LANES * i :] if folded else result[first:, i]
+            for lane in range(min(LANES, len(values))):
+                values[lane] = complex(space[row + 2 * i, lane], space[row + 2 * i + 1, lane])
     return result
 
 
 @step
 def _put(space: Array, row: int, values: Array, count: int) -> int:
-    """Write complex numbers to two rows, and return the next. Spare lanes repeat the last."""
+    """Write complex numbers to two rows, and return the next row.
+
+    The lanes after `count` repeat the last number. With a count of zero they take all that fit,
+    and then zeros.
+    """
     for lane in range(LANES):
-        value = values[np.uint64(min(lane, count - 1))]
+        k = min(lane, count - 1) if count else lane
+        value = values[np.uint64(k)] if k < len(values) else 0j
         space[np.uint64(row), lane], space[np.uint64(row + 1), lane] = value.real, value.imag
     return row + 2
 
@@ -89,12 +100,12 @@ def rows_needed(terms: int, size: int) -> int:
 
 @step
 def _sort(
-    vectors: Rows, targets: Rows, weights: Rows, squares: int, size: int, heft: Rows
+    vectors: Rows, targets: Rows, weights: Rows, squares: int, size: int, dimension: int, heft: Rows
 ) -> tuple[Lanes, Lanes]:
     """Order the squares by |weight|·‖v‖². Returns the sums over all and over the negative ones."""
     total = negative = spread(0)
     for j in range(squares):
-        heft[j] = abs(weights[j]) * squared_length(after(vectors, j * size), size)
+        heft[j] = abs(weights[j]) * squared_length(after(vectors, j * size), size, dimension)
         total += heft[j]
         negative += where(weights[j] < 0, heft[j], 0)
         for place in range(j - 1, -1, -1):
@@ -117,7 +128,14 @@ def _swap(values: Rows, place: int, size: int, mask: Lanes) -> None:
 
 @step
 def _span(
-    vectors: Rows, terms: int, squares: int, size: int, basis: Rows, coordinates: Rows, absent: Rows
+    vectors: Rows,
+    terms: int,
+    squares: int,
+    size: int,
+    dimension: int,
+    basis: Rows,
+    coordinates: Rows,
+    absent: Rows,
 ) -> tuple[int, int, Lanes]:
     """A basis of the vectors: its number of rows, that for the squares, and each lane's own.
 
@@ -131,13 +149,13 @@ def _span(
     for j in range(terms):
         for i in range(size):
             basis[count * size + i] = vectors[j * size + i]
-        new = extend(basis, count, size, used, after(coordinates, j * room))
+        new = extend(basis, count, size, dimension, used, after(coordinates, j * room))
         absent[count] = where(new, 0, math.inf)
         used += where(new, 1, 0)
         count += anywhere(new)
         if j < squares:
             rank = count
-    absent[count] = where(used < size, 0, math.inf)
+    absent[count] = where(used < dimension, 0, math.inf)
     return count, rank, used
 
 
@@ -203,9 +221,9 @@ def _expand(
         accumulate(x, after(basis, i * size), size, factor)
 
 
-@shared("intp(intp, intp, intp, intp, intp, intp)")
+@shared("intp(intp, intp, intp, intp, intp, intp, intp)")
 def minimize_lanes(
-    space: int, size: int, squares: int, has_linear: int, has_log: int, domain: int
+    space: int, size: int, dimension: int, squares: int, has_linear: int, has_log: int, domain: int
 ) -> int:
     """Minimise the problems whose vectors, targets and reals lie at `space`, in that order.
 
@@ -229,8 +247,10 @@ def minimize_lanes(
     scratch = after(curvature, room)
 
     identity, weights = reals[_IDENTITY], after(reals, _WEIGHTS)
-    heaviest, negative = _sort(vectors, targets, weights, squares, size, scratch)
-    count, rank, used = _span(vectors, terms, squares, size, basis, coordinates, curvature)
+    heaviest, negative = _sort(vectors, targets, weights, squares, size, dimension, scratch)
+    count, rank, used = _span(
+        vectors, terms, squares, size, dimension, basis, coordinates, curvature
+    )
     for i in range(room):
         linear[i] = coordinates[squares * room + i] if has_linear else joined(0, 0)
         direction[i] = coordinates[(terms - 1) * room + i] if has_log else joined(0, 0)
@@ -257,7 +277,7 @@ def minimize_lanes(
             scratch,
         )
     if anywhere(dot(solution[count], solution[count]) != 0):
-        complete(basis, count, size, used, spare)
+        complete(basis, count, size, dimension, used, spare)
         count += 1
     _expand(basis, rotation, rank, count, room, size, solution, result)
     check = abs(heaviest + identity) + abs(result[0].real)

@@ -2,6 +2,9 @@
 
 A basis is its rows of `size` entries, one after another. All lanes have the same number of rows,
 so a row that a lane has no use for is zero there. Matrices lie row by row, `room` entries apart.
+
+`dimension` is the true length of a vector. If it is over `size`, the vector is folded: the lanes
+hold one problem, each an eighth of every long vector and a copy of all else.
 """
 
 import math
@@ -18,17 +21,18 @@ from bcdopt.kernels.lanes import (
     minimum,
     spread,
     sqrt,
+    summed,
     where,
 )
 
 
 @step
-def squared_length(vector: Rows, size: int) -> Lanes:
+def squared_length(vector: Rows, size: int, dimension: int) -> Lanes:
     """‖vector‖²."""
     total = spread(0)
     for i in range(size):
         total += dot(vector[i], vector[i])
-    return total
+    return summed(total) if dimension > size else total
 
 
 @step
@@ -39,14 +43,16 @@ def accumulate(target: Rows, source: Rows, size: int, factor: Lanes) -> None:
 
 
 @step
-def extend(basis: Rows, count: int, size: int, used: Lanes, coordinates: Rows) -> Lanes:
+def extend(
+    basis: Rows, count: int, size: int, dimension: int, used: Lanes, coordinates: Rows
+) -> Lanes:
     """Orthonormalise row `count` against those before it, and return the lanes in which it is new.
 
     `used` counts each lane's rows that are not zero. The vector's coordinates are added to
     `coordinates`.
     """
     vector, going = after(basis, count * size), used > 0
-    first = length = squared_length(vector, size)
+    first = length = squared_length(vector, size, dimension)
     for _ in range(3):
         if not anywhere(going):
             break
@@ -54,12 +60,12 @@ def extend(basis: Rows, count: int, size: int, used: Lanes, coordinates: Rows) -
             row, overlap = after(basis, j * size), joined(0, 0)
             for i in range(size):
                 overlap += conjugate(row[i]) * vector[i]
-            overlap = where(going, overlap, 0)
+            overlap = where(going, summed(overlap) if dimension > size else overlap, 0)
             accumulate(vector, row, size, -overlap)
             coordinates[j] += overlap
-        before, length = length, where(going, squared_length(vector, size), length)
+        before, length = length, where(going, squared_length(vector, size, dimension), length)
         going &= ~(length > 0.1 * before)  # If little cancelled, this pass was accurate.
-    new = (used < size) & ~((length <= 1e-30 * first) & (first < math.inf))
+    new = (used < dimension) & ~((length <= 1e-30 * first) & (first < math.inf))
     length = sqrt(length)
     coordinates[count] += where(new, length, 0)
     scale = where(new, 1 / length, 0)
@@ -69,17 +75,20 @@ def extend(basis: Rows, count: int, size: int, used: Lanes, coordinates: Rows) -
 
 
 @step
-def complete(basis: Rows, count: int, size: int, used: Lanes, scratch: Rows) -> None:
+def complete(
+    basis: Rows, count: int, size: int, dimension: int, used: Lanes, scratch: Rows
+) -> None:
     """Make row `count` a unit vector orthogonal to the rows before it."""
     axis, least = spread(0), spread(math.inf)
-    for i in range(size):
+    for i in range(size - (dimension > size)):  # The last entry of a folded vector has padding.
         share = spread(0)
         for j in range(count):
             share += dot(basis[j * size + i], basis[j * size + i])
+        share = summed(share) if dimension > size else share
         axis, least = where(share < least, i, axis), minimum(share, least)
     for i in range(size):
         basis[count * size + i] = joined(where(axis == i, 1, 0), 0)
-    extend(basis, count, size, used, scratch)
+    extend(basis, count, size, dimension, used, scratch)
 
 
 @step

@@ -186,3 +186,46 @@ def test_an_unbounded_or_broken_problem_gives_nan_to_itself_alone(changes):
 def test_a_malformed_quadratic_is_named(make, message):
     with pytest.raises(SetupError, match=message):
         make().minimize()
+
+
+@pytest.mark.parametrize("domain", [None, "ball", "sphere"])
+@given(data=st.data(), size=st.integers(128, 136), penalty=st.sampled_from([1, 1e-25]))
+def test_long_vectors_give_the_optimum_of_the_short_ones_they_embed(domain, data, size, penalty):
+    """From 16·(terms + 2) entries on, one problem is folded over all the lanes."""
+    short = data.draw(quadratics(domain, convex=domain is None, min_size=6))
+    short += Square.penalty(data.draw(complex_arrays(6)), penalty, 0)
+    axes = np.linalg.qr(gaussian(np.random.default_rng(size), size, 7)).Q
+
+    def embedded(axes):
+        squares = [attrs.evolve(square, vector=axes @ square.vector) for square in short.squares]
+        linear = None if short.linear is None else axes @ short.linear
+        return attrs.evolve(short, squares=squares, linear=linear)
+
+    def cost(axes):
+        quadratic = embedded(axes)
+        x = quadratic.minimize()
+        *soft, hard = quadratic.squares
+        matrix, pull = dense(attrs.evolve(quadratic, squares=soft), len(x))
+        residual = abs(np.vdot(hard.vector, x)) ** 2
+        value = np.vdot(x, matrix @ x - 2 * pull).real + residual * min(hard.weight, 1e12)
+        return [value, np.linalg.norm(x) if domain == "sphere" else 0]
+
+    assert_allclose(cost(axes[:, :6]), cost(np.eye(7, 6)), rtol=1e-7, atol=1e-9)
+
+
+@pytest.mark.parametrize("size", [3, 67])
+def test_lanes_that_take_different_branches_do_not_disturb_each_other(size):
+    """Zero and repeated vectors, either order of weights, the hard case and NaN, side by side."""
+    generator = np.random.default_rng(0)
+    first, second = gaussian(generator, 2, 19, size) * (generator.random((2, 19, 1)) < 0.7)
+    second[::5], first[7] = first[::5], np.nan
+    weight = generator.choice([-1, 0, 1e-3, 1e25], 19)
+
+    def minimize(k):
+        squares = [Square(first[k], weight[k], 1e-3), Square(second[k])]
+        return Quadratic(squares, sphere=1.0).minimize()
+
+    x = minimize(slice(None))
+    assert_array_equal(x, [minimize(k) for k in range(19)])
+    assert np.isnan(x[7]).all()
+    assert_allclose(np.linalg.norm(np.delete(x, 7, axis=0), axis=1), 1)
