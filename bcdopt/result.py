@@ -72,7 +72,7 @@ class Result:
         culprit: The name of the block that made a problem fail, or "".
         reason: Why CVXPY failed on that block, or "".
         history: The course of each problem.
-        block_seconds: The time spent in each block, over the whole batch.
+        block_seconds: The time spent in each block, over the whole batch. Empty if compiled.
     """
 
     state: State = attrs.field(repr=False)

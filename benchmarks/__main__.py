@@ -36,19 +36,27 @@ def start_up() -> Iterator[Row]:
 
 
 def workers(trials: int) -> Iterator[Row]:
-    """Sweeps of the certified method."""
-    for name, measure, target in (
+    """Sweeps of the certified method, unless a row says otherwise.
+
+    Its designs take less time than a process takes to start, so as a whole command they measure
+    the start and have no target. Those of Algorithm 1 take long enough.
+    """
+    for name, found, target in (
         (
             f"A sweep of {trials:,} draws, two running workers against one",
-            scaling.running_workers,
+            scaling.running_workers(trials=trials, repeats=7),
             1.7,
         ),
-        ("The same as a whole command, with start-up", scaling.whole_command, 1.7),
-        ("The machine's limit: two bare processes against one", scaling.machine_limit, None),
+        ("The same as a whole command, with start-up", scaling.whole_command(trials=trials), None),
+        (
+            "That command with Algorithm 1 as the method",
+            scaling.whole_command("paper", trials, repeats=2),
+            1.7,
+        ),
     ):
-        found = measure(trials=trials)
-        quality = "same summary.csv" if target else ""
-        yield Row(name, duration(found.two_s), duration(found.one_s), found.ratio, quality, target)
+        yield Row.timed(name, found.two_s, found.one_s, "same summary.csv", target)
+    limit = scaling.machine_limit(trials=trials, repeats=7)
+    yield Row.timed("The machine's limit: two bare processes against one", limit.two_s, limit.one_s)
     growth = scaling.ten_times_the_trials(trials=trials, repeats=2)
     few, many = (f"{size / 1e6:.1f} MB" for size in growth.working_bytes)
     times = map(duration, growth.seconds[::-1])

@@ -9,7 +9,7 @@ import numpy as np
 import fdisac
 from benchmarks.manifold import conjugate_gradient
 from benchmarks.peers import Instance, lbfgsb
-from benchmarks.timing import Row, duration, median_seconds
+from benchmarks.timing import Row, median_seconds
 
 SCIPY_FTOL = 2.2e-9
 _FTOLS = (1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 3e-6, 1e-6, 1e-7, SCIPY_FTOL)
@@ -45,9 +45,11 @@ def rows(draws: int) -> list[Row]:
         if np.median(shortfall(each(matched, sample))) <= np.median(shortfall(design.objective)):
             break
     singles = [problem[k] for k in range(len(sample))]
-    batch, bounded, single, peer, strict = median_seconds(
+    interpreted = fdisac.CertifiedMethod(compiled=False)
+    batch, bounded, plain, single, peer, strict = median_seconds(
         lambda: fdisac.solve(problem).objective,
         lambda: fdisac.solve(problem).upper_bound,
+        lambda: fdisac.solve(problem, interpreted).objective,
         lambda: [fdisac.solve(one).objective for one in singles],
         lambda: each(matched, sample),
         lambda: each(functools.partial(lbfgsb, ftol=SCIPY_FTOL), sample),
@@ -55,14 +57,10 @@ def rows(draws: int) -> list[Row]:
     began = time.perf_counter()
     riemannian = each(conjugate_gradient, sample)
     manifold = (time.perf_counter() - began) / len(sample)
-    batch, bounded = batch / draws, bounded / draws
+    batch, bounded, plain = batch / draws, bounded / draws, plain / draws
     single, peer, strict = (seconds / len(sample) for seconds in (single, peer, strict))
 
-    def row(
-        name: str, ours: float, theirs: float, note: str = "", target: float | None = None
-    ) -> Row:
-        return Row(name, duration(ours), duration(theirs), theirs / ours, note, at_least=target)
-
+    row = Row.timed
     both = f"ours {quality(design.objective)}; peer {quality(each(matched, every))}"
     return [
         row(
@@ -75,6 +73,7 @@ def rows(draws: int) -> list[Row]:
         row(
             "The same, with the bound", bounded, peer, f"median gap {np.median(design.gap):.2%}", 40
         ),
+        row("The same without the bound, with `compiled=False`", plain, peer),
         row("One single design, warm", single, peer, "", 2),
         row("Against L-BFGS-B at SciPy's default ftol", batch, strict, f"peer {quality(default)}"),
         row(

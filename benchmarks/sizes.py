@@ -10,6 +10,7 @@ from benchmarks.design_cost import instances
 from benchmarks.peers import lbfgsb
 from benchmarks.timing import median_seconds
 from fdisac.experiments.figures import style
+from fdisac.methods.engine import fastest
 
 ANTENNAS = (4, 8, 16, 32, 64, 128, 256, 512, 1024)
 _SWEEPS = 10
@@ -26,8 +27,9 @@ def measure(antennas: int, draws: int) -> dict[str, float]:
     problem = fdisac.Scenario(tx_antennas=antennas, rx_antennas=antennas).draw(draws)
     state = fdisac.PaperMethod().state(problem)
     few = instances(problem, min(draws, 8))
+    solver = fastest(sweep_cost.solver(_SWEEPS), problem, compiled=None)  # As `solve` chooses.
     runs = {
-        "fdisac": (functools.partial(sweep_cost.solver(_SWEEPS).solve, state), _SWEEPS * draws),
+        "fdisac": (functools.partial(solver.solve, state), _SWEEPS * draws),
         "bare channel products": (
             sweep_cost.bare_products(state, max(2**19 // antennas**2, 1), _SWEEPS),
             _SWEEPS * draws,

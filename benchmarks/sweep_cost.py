@@ -22,10 +22,11 @@ def start(antennas: int, draws: int, penalty: float = 1e-25) -> bcdopt.State:
     return fdisac.PaperMethod(penalty=penalty).state(problem)
 
 
-def solver(sweeps: int = SWEEPS, penalty: float = 1e-25) -> bcdopt.Solver:
+def solver(sweeps: int = SWEEPS, penalty: float = 1e-25, compiled: bool = False) -> bcdopt.Solver:
     """Algorithm 1 for exactly that many sweeps, with its objective and history."""
     stopping = bcdopt.Stopping(relative_change=None, max_sweeps=sweeps)
-    return fdisac.PaperMethod(penalty=penalty).solver().replace(stopping=stopping)
+    method = fdisac.PaperMethod(penalty=penalty)
+    return method.solver().replace(stopping=stopping, compiled=compiled)
 
 
 def dense_beams(state: bcdopt.State, sweeps: int = 1) -> np.ndarray:
@@ -54,21 +55,21 @@ def against_dense(draws: int) -> list[Row]:
     """Per draw and sweep. The looped peer is timed on a tenth of the draws."""
     state, moderate = start(16, draws), start(16, draws, PENALTY)
     singles = [moderate[k] for k in range(max(draws // 10, 1))]
-    exact = solver(3, PENALTY).solve(moderate).state.tx_beam
+    exact = solver(3, PENALTY, compiled=True).solve(moderate).state.tx_beam
     distance = np.median(np.linalg.norm(dense_beams(moderate, 3) - exact, axis=-1))
-    ours, looped, stacked = median_seconds(
+    ours, plain, looped, stacked = median_seconds(
+        lambda: solver(compiled=True).solve(state),
         lambda: solver().solve(state),
         lambda: [dense_beams(one) for one in singles],
         lambda: dense_beams(moderate),
     )
-    ours, looped, stacked = ours / SWEEPS / draws, looped / len(singles), stacked / draws
-    quality = f"p differs by {distance:.0e}"
+    ours, plain = ours / SWEEPS / draws, plain / SWEEPS / draws
+    looped, stacked = looped / len(singles), stacked / draws
     name = "Algorithm 1, per sweep, against dense NumPy"
     return [
-        Row(name, duration(ours), duration(looped), looped / ours, quality, at_least=200),
-        Row(
-            "The same, the peer on stacked draws", duration(ours), duration(stacked), stacked / ours
-        ),
+        Row.timed(name, ours, looped, f"p differs by {distance:.0e}", at_least=200),
+        Row.timed("The same with `compiled=False`", plain, looped),
+        Row.timed("The same, compiled, with the peer on stacked draws", ours, stacked),
     ]
 
 
@@ -79,12 +80,14 @@ def against_cvxpy(draws: int) -> Row:
     few = state[:3]
     first, second = referenced.solve(few).objective, closed.solve(few).objective
     ours, peer = median_seconds(
-        lambda: solver(SWEEPS, PENALTY).solve(state), lambda: referenced.solve(few), repeats=3
+        lambda: solver(SWEEPS, PENALTY, compiled=True).solve(state),
+        lambda: referenced.solve(few),
+        repeats=3,
     )
     ours, peer = ours / SWEEPS / draws, peer / 2 / 3
     quality = f"f_g differs by {np.abs(first / second - 1).max():.0e}"
     name = "The same, against the six blocks through CVXPY"
-    return Row(name, duration(ours), duration(peer), peer / ours, quality)
+    return Row.timed(name, ours, peer, quality)
 
 
 def against_products(draws: int) -> Iterator[Row]:

@@ -22,6 +22,18 @@ class Row:
     at_least: float | None = None
     at_most: float | None = None
 
+    @classmethod
+    def timed(
+        cls,
+        measure: str,
+        ours: float,
+        peer: float,
+        quality: str = "",
+        at_least: float | None = None,
+    ) -> "Row":
+        """How many times faster we are, from both times in seconds."""
+        return cls(measure, duration(ours), duration(peer), peer / ours, quality, at_least)
+
     @property
     def target(self) -> float | None:
         return self.at_least or self.at_most

@@ -103,7 +103,7 @@ print(*findings, sep="\n")
 problem = fdisac.Scenario().draw(trials=1000, seed=0)
 momentum = {"extrapolation": bcdopt.Extrapolation()}
 plain = fdisac.solve(problem, fdisac.PaperMethod(**momentum))
-even = fdisac.solve(problem, even_method(Phases(), EvenTxBeam(), **momentum))
+even = fdisac.solve(problem, even_method(Phases(), EvenTxBeam(), **momentum, compiled=True))
 for design in (plain, even):
     power = np.abs(design.tx_beam) ** 2
     peak_db = 10 * np.log10(power.max(axis=1) / power.mean(axis=1))
