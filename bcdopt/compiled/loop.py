@@ -1,6 +1,7 @@
 """A compiled solve: find or make the recording for a solver and a shape of state, and run it."""
 
 import functools
+import hashlib
 import io
 import pickle
 import types
@@ -101,4 +102,4 @@ def _fingerprint(solver: "Solver") -> object:
         pickler.dump(solver)
     except (TypeError, ValueError, RecursionError, pickle.PicklingError):
         return None
-    return file.getvalue(), *pickler.code
+    return hashlib.blake2b(file.getvalue()).digest(), *pickler.code

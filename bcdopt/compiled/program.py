@@ -76,14 +76,7 @@ def assemble(
     # What a sweep reads but does not make must outlast it, and so must all that the machine reads.
     made = {place for _, _, results in sweep for place in results}
     read = {place for run in runs[1:] for _, operands, _ in run for place in operands}
-    fixed = [
-        fresh,
-        *constants,
-        *given,
-        *carried,
-        *outputs,
-        *(read - made),
-    ]
+    fixed = [fresh, *constants, *given, *carried, *outputs, *(read - made)]
     instructions = list(itertools.chain(*runs))
     slot = _allocate(instructions, fixed)
 

@@ -10,14 +10,14 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
-import numba.extending
 import numpy as np
+from numba.core.extending import _Intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered, so that they vectorise. NaN and infinity keep their meaning.
 _SETTINGS = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
-_COMPILED_IN = (numba.core.dispatcher.Dispatcher, numba.extending._Intrinsic, enum.EnumType)
+_COMPILED_IN = (numba.core.dispatcher.Dispatcher, _Intrinsic, enum.EnumType)
 
 
 def kernel(function: Function) -> Function:

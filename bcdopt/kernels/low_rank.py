@@ -238,11 +238,8 @@ def minimize_lanes(
     coordinates = after(basis, room * size)
     matrix, rotation = after(coordinates, room * room), after(coordinates, 2 * room * room)
     linear = after(rotation, room * room)
-    direction, solution, spare = (
-        after(linear, room),
-        after(linear, 2 * room),
-        after(linear, 3 * room),
-    )
+    direction, solution = after(linear, room), after(linear, 2 * room)
+    spare = after(solution, room)
     curvature = after(rows(space), result_row + 2 * (size + room * (size + 3 * room + 4)))
     scratch = after(curvature, room)
 

@@ -73,14 +73,18 @@ def fastest(solver: bcdopt.Solver, problem: Problem, compiled: bool | None) -> b
     It is safe for our own classes. Those of users may keep counts or read globals.
     """
     if compiled is None:
-        parts = (*solver.blocks, solver.objective, solver.schedule, solver.extrapolation or solver)
-        parts = tuple(part.block if type(part) is bcdopt.Damped else part for part in parts)
+        parts: list[object] = [*map(_undamped, solver.blocks), solver.objective, solver.schedule]
+        parts += [solver.extrapolation] if solver.extrapolation else []
         compiled = solver.compiled or (
             max(*problem.h_downlink.shape[-2:], *problem.h_uplink.shape[-2:]) <= _COMPILED_ANTENNAS
             and all(type(part).__module__.startswith(_COMPILABLE) for part in parts)
             and not obstacle_to_compiling(solver)
         )
     return solver.replace(compiled=compiled)
+
+
+def _undamped(block: bcdopt.Block) -> bcdopt.Block:
+    return _undamped(block.block) if type(block) is bcdopt.Damped else block
 
 
 def chunk_size(rx_antennas: int, tx_antennas: int) -> int:
