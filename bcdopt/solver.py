@@ -56,7 +56,7 @@ class Solver:
             as fit the cache, or all if there is a callback or a time limit.
         compiled: Make `solve` record one sweep and repeat it without the interpreter, which is
             much faster for small problems. Blocks, objective and schedule must then be NumPy
-            formulas of the state and their own attributes alone. See docs/compiling.md.
+            formulas, with no branch on an array. See docs/compiling.md.
     """
 
     blocks: Sequence[Block] = attrs.field(converter=_as_tuple)

@@ -151,7 +151,8 @@ class Sweeper:
                 if not _surely_finite(value):
                     broken: Any = ~np.isfinite(value).reshape(len(value), -1).all(axis=1)
                     self._fail(broken, Status.NON_FINITE, name)
-                    values[variable] = locked(where(broken, state[variable], value))
+                    if not isinstance(broken, Traced):  # Later blocks might raise on a NaN.
+                        values[variable] = locked(where(broken, state[variable], value))
             before, state = state, updated(state, values)
             self.seconds[name] += time.perf_counter() - began
             if self._solver.guard:

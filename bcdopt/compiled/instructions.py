@@ -32,6 +32,9 @@ class Op(enum.IntEnum):
     QUADRATIC = enum.auto()  # Five settings for `minimize_lanes`, then its rows.
     LOG = enum.auto()
     LOG1P = enum.auto()
+    LOG2 = enum.auto()
+    LOG10 = enum.auto()
+    TANH = enum.auto()
     EXP = enum.auto()
     SINE = enum.auto()
     COSINE = enum.auto()

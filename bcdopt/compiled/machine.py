@@ -187,6 +187,12 @@ def _function(op: int, a: float, b: float) -> float:
         return math.log(a)
     if op == Op.LOG1P:
         return math.log1p(a)
+    if op == Op.LOG2:
+        return np.log2(a)
+    if op == Op.LOG10:
+        return math.log10(a)
+    if op == Op.TANH:
+        return math.tanh(a)
     if op == Op.EXP:
         return math.exp(a)
     if op == Op.SINE:

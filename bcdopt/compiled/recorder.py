@@ -1,14 +1,17 @@
 """Records the start of a solve and one sweep, by running the engine's own code on symbols."""
 
+import copy
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from bcdopt.compiled.fingerprint import fingerprint
 from bcdopt.compiled.instructions import Op
 from bcdopt.compiled.program import Program, assemble
-from bcdopt.compiled.symbol import NeedsValue, Symbol
+from bcdopt.compiled.symbol import Symbol
 from bcdopt.compiled.tape import Tape, flat_places
+from bcdopt.errors import SetupError
 from bcdopt.state import Array, State, assembled, locked, memo_of, remapped
 from bcdopt.sweep import Sweeper
 
@@ -47,27 +50,36 @@ class Recording(NamedTuple):
 
 def record(solver: "Solver", state: State) -> Recording:
     """Record with every entry unknown, but for plain numbers whose value the code asks for."""
+    solver = copy.deepcopy(solver)  # So that one which changes itself is refused every time.
     pinned: dict[str, Any] = {}
     while True:
         tape = Tape()
         given = {name: _unknown(tape, Op.SOURCE, value) for name, value in vars(state).items()}
         try:
             with np.errstate(all="ignore"):
-                return _record(tape, solver, given, pinned)
-        except NeedsValue as error:
-            reached = tape.reach(flat_places(error.places), {})
-            read = {p for p in reached if tape.nodes[p].op in (Op.SOURCE, Op.CARRIED)}
-            numbers = {n: set(flat_places(s.places)) for n, s in given.items() if not s.ndim}
-            if not read or not read <= set().union(*numbers.values()):
+                recording = _record(tape, solver, given, pinned)
+        except Exception as error:
+            if not tape.wanted:
                 raise
-            pinned |= {name: state[name] for name, places in numbers.items() if places & read}
+            cause: Exception | None = error
+        else:
+            if not tape.wanted:
+                return recording
+            cause = None
+        # NumPy, or the user's code, may have caught the first complaint.
+        places, complaint = tape.wanted[0]
+        read = {p for p in tape.reach(places, {}) if tape.nodes[p].op in (Op.SOURCE, Op.CARRIED)}
+        numbers = {n: set(flat_places(s.places)) for n, s in given.items() if not s.ndim}
+        if not read or not read <= set().union(*numbers.values()):
+            raise complaint from None if cause is complaint else cause
+        pinned |= {name: state[name] for name, own in numbers.items() if own & read}
 
 
 def _unknown(tape: Tape, op: Op, like: Any, dtype: Any = None) -> Any:
     """A locked symbol for a batch of one, or for a plain number."""
     dtype = like.dtype if dtype is None else dtype
     places = tape.unknown(op, (1, *like.shape[1:])[: like.ndim], dtype.kind == "c")
-    return Symbol(tape, locked(places), dtype)
+    return Symbol(tape, locked(places)[()], dtype)
 
 
 def _record(
@@ -83,6 +95,7 @@ def _record(
         return _unknown(tape, Op.CARRIED, like, widened.get(turn))
 
     while True:
+        before = fingerprint(solver)
         sweeper = Sweeper(solver, assembled(1, given | pinned))
         memo = memo_of(sweeper.point.state)
         moving = [key for key, (read, _) in memo.items() if not read.isdisjoint(sweeper.changing)]
@@ -91,6 +104,12 @@ def _record(
         progress = sweeper.sweep(number, index)
         memo = {key: found for key, found in memo_of(progress.state).items() if key in moving}
         last = _pass_on(tape, sweeper, moving)
+        if fingerprint(solver) != before:
+            raise SetupError(
+                "a block, the objective or the schedule changed an attribute or a global, such as "
+                "a count, a cache or a random generator. A compiled sweep would do that only "
+                "once: keep it in the state, fill a cache in __init__, or set compiled=False"
+            )
         turned = {
             turn: np.result_type(old.dtype, new.dtype)
             for turn, (old, new) in enumerate(zip(held, last, strict=True))

@@ -1,6 +1,5 @@
 """NumPy's ufuncs, as operations on a tape. A rule takes and gives arrays of places."""
 
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -107,13 +106,6 @@ def _exp(tape: Tape, a: Array) -> Array:
     return _multiply(tape, _joined(tape.each(Op.COSINE, a.imag), tape.each(Op.SINE, a.imag)), size)
 
 
-def _log_to(base: float) -> Rule:
-    def rule(tape: Tape, a: Array) -> Array:
-        return tape.each(Op.DIVIDE, tape.each(Op.LOG, a), tape.constant(math.log(base)))
-
-    return rule
-
-
 def _floor_divide(tape: Tape, a: Array, b: Array) -> Array:
     return tape.each(Op.FLOOR, tape.each(Op.DIVIDE, a, b))
 
@@ -189,11 +181,13 @@ REAL_RULES: dict[Any, Rule] = {
     np.power: _plain(Op.POWER),
     np.log: _plain(Op.LOG),
     np.log1p: _plain(Op.LOG1P),
-    np.log2: _log_to(2),
-    np.log10: _log_to(10),
+    np.log2: _plain(Op.LOG2),
+    np.log10: _plain(Op.LOG10),
+    np.tanh: _plain(Op.TANH),
     np.sin: _plain(Op.SINE),
     np.cos: _plain(Op.COSINE),
     np.arctan2: _plain(Op.ARCTAN2),
+    np.isinf: lambda tape, a: tape.each(Op.EQUAL, _absolute(tape, a), tape.constant(np.inf)),
     np.floor: _plain(Op.FLOOR),
     np.maximum: _plain(Op.MAXIMUM),
     np.minimum: _plain(Op.MINIMUM),
@@ -208,12 +202,12 @@ WHOLE_RULES: dict[Any, Rule] = {np.floor_divide: _floor_divide, np.remainder: _r
 """For integers."""
 
 BOOLEAN_RULES: dict[Any, Rule | None] = {
-    np.add: _plain(Op.MAXIMUM),
     np.bitwise_and: _plain(Op.MULTIPLY),
     np.bitwise_or: _plain(Op.MAXIMUM),
     np.bitwise_xor: RULES[np.not_equal],
     np.invert: lambda tape, a: tape.each(Op.EQUAL, a, ZERO),
-    **dict.fromkeys((np.matmul, np.matvec, np.vecmat, np.vecdot), None),
+    # Sums of them count in Python and do not in NumPy, and a symbol may stand for either.
+    **dict.fromkeys((np.add, np.matmul, np.matvec, np.vecmat, np.vecdot), None),
 }
 """For truth values."""
 

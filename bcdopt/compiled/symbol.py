@@ -8,31 +8,23 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from bcdopt.compiled import rules
-from bcdopt.compiled.functions import FUNCTIONS, REARRANGING, REDUCTIONS, unsupported
+from bcdopt.compiled.functions import FUNCTIONS, METHODS, REARRANGING, REDUCTIONS, unsupported
 from bcdopt.compiled.instructions import Op
-from bcdopt.compiled.tape import Tape, as_reals
+from bcdopt.compiled.tape import Tape, as_reals, flat_places
 from bcdopt.errors import SetupError
 from bcdopt.state import Traced
 
 
-class NeedsValue(SetupError):
-    """The code asked for numbers that a symbol does not have."""
-
-    def __init__(self, symbol: "Symbol", deed: str) -> None:
-        super().__init__(
-            f"a compiled sweep cannot {deed}, because it is recorded once for all problems. Use "
-            "np.where in place of if, min and masks, or set compiled=False"
-        )
-        self.places = symbol.places
-
-
 class Symbol(Traced, NDArrayOperatorsMixin):
-    """An array of `dtype` whose entries are `places` on a `tape`."""
+    """An array of `dtype` whose entries are `places` on a `tape`.
+
+    `places` is a view, a copy or a NumPy scalar just where the array would be.
+    """
 
     __slots__ = ("dtype", "places", "tape")
 
     def __init__(self, tape: Tape, places: Any, dtype: Any) -> None:
-        self.tape, self.places, self.dtype = tape, np.asarray(places), np.dtype(dtype)
+        self.tape, self.places, self.dtype = tape, places, np.dtype(dtype)
 
     @classmethod
     def of(cls, tape: Tape, value: Any) -> "Symbol":
@@ -54,18 +46,30 @@ class Symbol(Traced, NDArrayOperatorsMixin):
         return (self[k] for k in range(len(self)))
 
     def __bool__(self) -> bool:
-        raise NeedsValue(self, "branch on an array")
+        raise self._wanted("branch on an array", "np.where for if, and np.maximum for max")
 
     def __array__(self, *_: Any, **__: Any) -> Any:
-        raise NeedsValue(self, "turn an array into plain numbers, as np.asarray and float do")
+        raise self._wanted(
+            "turn an array into plain numbers, as float, np.array and writing to np.zeros do",
+            "the array as it is, np.stack to join several, and np.zeros_like(state.x) to write to",
+        )
 
-    __float__ = __complex__ = __index__ = __array__
+    __float__ = __complex__ = __index__ = __round__ = __hash__ = __array__
+
+    def __copy__(self, *_: Any) -> "Symbol":
+        return self._like(self.places.copy())
+
+    __deepcopy__ = __copy__
 
     def __getitem__(self, key: Any) -> "Symbol":
         return self._like(self.places[_plain_key(key)])
 
     def __setitem__(self, key: Any, value: Any) -> None:
-        self.places[_plain_key(key)] = Symbol.of(self.tape, value).astype(self.dtype).places
+        value = Symbol.of(self.tape, value).astype(self.dtype)
+        if isinstance(key, Symbol) and key.dtype.kind == "b" and not value.ndim:
+            mask = key.reshape(key.shape + (1,) * (self.ndim - key.ndim))
+            key, value = ..., _where(mask, value, self)
+        self.places[_plain_key(key)] = value.places
 
     def __getattr__(self, name: str) -> Any:
         if name in ("shape", "ndim", "size", "strides", "flags", "setflags"):
@@ -76,7 +80,9 @@ class Symbol(Traced, NDArrayOperatorsMixin):
             return Symbol(self.tape, getattr(self.places, name), np.zeros(0, self.dtype).real.dtype)
         if name in ("copy", "flatten", "ravel", "reshape", "squeeze", "swapaxes", "transpose"):
             return lambda *a, **k: self._like(getattr(self.places, name)(*a, **k))
-        if name in ("all", "any", "clip", "conj", "conjugate", "dot", "max", "mean", "min", "sum"):
+        if name in ("conj", "conjugate"):
+            return lambda: np.conj(self) if self.dtype.kind == "c" else self
+        if name in METHODS:
             return functools.partial(getattr(np, name), self)
         if name.startswith("_") or not hasattr(np.ndarray, name):
             raise AttributeError(f"an array has no attribute {name!r}")
@@ -90,11 +96,13 @@ class Symbol(Traced, NDArrayOperatorsMixin):
             raise unsupported(f"a view of {self.dtype} as {np.dtype(dtype)}")
         return Symbol(self.tape, self.places.view(dtype), dtype)
 
-    def astype(self, dtype: Any) -> "Symbol":
+    def astype(self, dtype: Any, *, copy: bool = True) -> "Symbol":
         """As `ndarray.astype`, where nothing is cut off."""
         dtype = np.dtype(dtype)
+        if dtype == self.dtype and not copy:
+            return self
         if dtype.kind == "b" != self.dtype.kind:
-            return Symbol(self.tape, rules.truth(self.tape, self.places), dtype)
+            return Symbol(self.tape, rules.truth(self.tape, np.asarray(self.places))[()], dtype)
         if not np.can_cast(self.dtype, dtype, "same_kind"):
             raise unsupported(f"a cast from {self.dtype} to {dtype}")
         return Symbol(self.tape, self.places.astype(_stored(dtype)), dtype)
@@ -111,15 +119,18 @@ class Symbol(Traced, NDArrayOperatorsMixin):
         if method == "reduce" and ufunc in REDUCTIONS:
             return REDUCTIONS[ufunc](*inputs, **{"axis": 0} | keywords)
         (out,) = keywords.pop("out", (None,))
+        mask = keywords.pop("where", True) if isinstance(out, Symbol) else True
         if method != "__call__" or keywords:
             detail = f" with {', '.join(keywords)}" if method == "__call__" else f".{method}"
             raise unsupported(f"np.{ufunc.__name__}{detail}")
         result = self._apply(ufunc, inputs)
-        if out is None or (out is inputs[0] and not out.ndim):  # A number is never changed.
+        if out is None or (
+            out is inputs[0] and isinstance(getattr(out, "places", 0), np.generic)
+        ):  # A number is never changed.
             return result
         if not isinstance(out, Symbol):
-            raise unsupported("x += y or out=x, where x was not made from the state")
-        out[...] = result
+            raise unsupported("x += y or out=x, unless x comes from the state or np.zeros_like")
+        out[...] = result if mask is True else np.where(mask, result, out)
         return out
 
     def __array_function__(self, function: Any, _: Any, arguments: Any, keywords: Any) -> Any:
@@ -136,6 +147,14 @@ class Symbol(Traced, NDArrayOperatorsMixin):
         except TypeError as error:
             raise unsupported(f"np.{function.__name__} with these arguments") from error
 
+    def _wanted(self, deed: str, remedy: str) -> SetupError:
+        error = SetupError(
+            f"a compiled sweep cannot {deed}, because it is recorded once for all problems. "
+            f"Use {remedy}, or set compiled=False"
+        )
+        self.tape.wanted.append((flat_places(self.places), error))
+        return error
+
     def _like(self, places: Any) -> "Symbol":
         return Symbol(self.tape, places, self.dtype)
 
@@ -148,7 +167,9 @@ class Symbol(Traced, NDArrayOperatorsMixin):
         if rule is None:
             types = " and ".join(str(symbol.dtype) for symbol in symbols)
             raise unsupported(f"np.{ufunc.__name__} of {types}")
-        return Symbol(self.tape, rule(self.tape, *(symbol.places for symbol in symbols)), dtype)
+        return Symbol(
+            self.tape, rule(self.tape, *(np.asarray(s.places) for s in symbols))[()], dtype
+        )
 
     def _rearranged(self, function: Any, first: Any, *rest: Any, **keywords: Any) -> "Symbol":
         if keywords.keys() & {"out", "dtype"}:
@@ -177,11 +198,13 @@ def _sample(value: Any) -> Any:
 def _plain_key(key: Any) -> Any:
     for part in key if isinstance(key, tuple) else (key,):
         if isinstance(part, Symbol):
-            raise NeedsValue(part, "index by an array of the state")
+            raise part._wanted("index by an array of the state", "np.where")
     return key
 
 
 def _where(mask: Any, chosen: Any, other: Any) -> Symbol:
     tape = next(value.tape for value in (mask, chosen, other) if isinstance(value, Symbol))
-    places = rules.select(tape, *(Symbol.of(tape, v).places for v in (mask, chosen, other)))
+    places = rules.select(
+        tape, *(np.asarray(Symbol.of(tape, v).places) for v in (mask, chosen, other))
+    )
     return Symbol(tape, places, np.result_type(_sample(chosen), _sample(other)))

@@ -13,6 +13,7 @@ import numpy as np
 
 import bcdopt
 from bcdopt import State, derived
+from bcdopt.compiled.fingerprint import SETTLED_PACKAGES
 from bcdopt.result import stacked_histories
 from bcdopt.solver import obstacle_to_compiling
 from bcdopt.state import Traced
@@ -26,6 +27,8 @@ CHUNK_ENTRIES = 2**21
 _FACTORED_ENTRIES = 64 * 64
 _COMPILED_ANTENNAS = 48
 _COMPILABLE = ("bcdopt.", "fdisac.methods.")
+
+SETTLED_PACKAGES.add("fdisac")  # Also when it runs from a clone.
 
 
 def normalized(problem: Problem, receive_scale: Any = 1.0) -> dict[str, Array]:

@@ -1,7 +1,5 @@
 """A compiled solve against the same solver in the interpreter."""
 
-import threading
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -58,6 +56,7 @@ class Relax(Block):
         return state.x + self.share * state.scale * (state.goal - state.x)
 
 
+FACTOR = 1.0
 DISTANCE = minimum_of(lambda state: 1 + energy(state.x - state.goal))
 
 
@@ -166,13 +165,36 @@ def test_a_changed_attribute_is_recorded_anew():
     assert_as_interpreted(Solver([block], DISTANCE), relax_state())
 
 
-@pytest.mark.parametrize("extra", [lambda _: threading.Lock(), lambda block: block])
-def test_a_block_that_cannot_be_compared_is_recorded_every_time(recordings, extra):
+def test_changed_class_attributes_globals_closures_and_methods_are_recorded_anew(monkeypatch):
+    class Scaled(Relax):
+        factor = 1.0
+
+        def update(self, state):
+            return state.goal * self.factor * closed * FACTOR
+
+    closed, solver, state = 1.0, Solver([Scaled()], DISTANCE, compiled=True), relax_state()
+
+    def gain():
+        return (solver.solve(state).state.x / state.goal).real.mean()
+
+    assert gain() == pytest.approx(1)
+    Scaled.factor = 2.0
+    assert gain() == pytest.approx(2)
+    closed = 3.0
+    assert gain() == pytest.approx(6)
+    monkeypatch.setitem(globals(), "FACTOR", 5.0)
+    assert gain() == pytest.approx(30)
+    Scaled.update = lambda _, state: 7 * state.goal
+    assert gain() == pytest.approx(7)
+
+
+def test_a_block_may_refer_to_itself_but_may_not_hold_what_cannot_be_compared():
     block = Relax()
-    block.extra = extra(block)
-    for block.share in (0.5, 0.2):
-        assert_as_interpreted(Solver([block], DISTANCE), relax_state())
-    assert len(recordings) == 2
+    block.rule = block.update
+    assert_as_interpreted(Solver([block], DISTANCE), relax_state())
+    block.steps = (1 / k for k in range(1, 9))
+    with pytest.raises(SetupError, match="generator"):
+        Solver([block], DISTANCE, compiled=True).solve(relax_state())
 
 
 def test_a_branch_on_a_plain_number_is_recorded_for_each_value(recordings):
@@ -182,13 +204,34 @@ def test_a_branch_on_a_plain_number_is_recorded_for_each_value(recordings):
     assert len(recordings) == 2
 
 
-def test_a_block_that_draws_random_numbers_is_refused():
-    class Noisy(Relax):
-        def update(self, state):
-            return state.x + self.share.normal()
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda block: block.generator.normal(),
+        lambda block: setattr(block, "share", -block.share),
+        lambda block: setattr(block, "share", 0),
+    ],
+)
+def test_a_block_that_changes_itself_is_refused_every_time(change):
+    class Restless(Relax):
+        generator = np.random.default_rng(0)
 
-    with pytest.raises(SetupError, match="changed one of its own attributes"):
-        Solver([Noisy(np.random.default_rng(0))], DISTANCE, compiled=True).solve(relax_state())
+        def update(self, state):
+            change(self)
+            return super().update(state)
+
+    solver = Solver([Restless()], DISTANCE, compiled=True)
+    for _ in range(2):
+        with pytest.raises(SetupError, match="changed an attribute"):
+            solver.solve(relax_state())
+
+
+def test_a_later_block_sees_the_type_that_a_block_returned():
+    blocks = [
+        custom(lambda state: state.goal.real > 1, ("mask",), name="Mask"),
+        custom(lambda state: state.goal * ~state.mask),
+    ]
+    assert_as_interpreted(Solver(blocks, DISTANCE), relax_state(mask=np.zeros((21, 2))))
 
 
 def test_a_problem_that_is_too_large_is_refused(monkeypatch):

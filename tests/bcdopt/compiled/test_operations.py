@@ -1,5 +1,7 @@
 """Everything that can be recorded, against NumPy itself."""
 
+import copy
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -57,6 +59,18 @@ def in_place(s):
     return result + number * s.number
 
 
+def masked(s):
+    result = np.divide(1, s.x, out=np.zeros_like(s.x), where=s.x != 0)
+    result[s.y > 1] = 7
+    result[s.n[:, 0] > 4] = s.number
+    column = 2 * s.y[:, :1]
+    top = column.max(axis=1)  # Over one entry, and yet no view.
+    column /= top[:, None]
+    copy.copy(result)[:] = 0
+    result.conj()[:, 0] += 1
+    return result + column * top[:, None]
+
+
 FORMULAS = """
 s.x + s.z - 2j * s.y - s.w
 -s.z * +s.w * s.x * s.number
@@ -72,7 +86,15 @@ s.n // 4 + 10 * (s.n % 4) + 100 * (s.n % -3)
 np.stack([s.x < s.y, s.x <= s.y, s.x > s.y, s.x >= s.y, s.x == s.y, s.x != s.y, s.z == 0], 1)
 np.stack([(s.x > 0) & (s.y > 0), (s.x > 0) | (s.y > 0), (s.x > 0) ^ (s.y > 0), ~(s.x > 0)], 1)
 np.stack([np.logical_and(s.x, s.n), np.logical_or(s.x, s.z), np.logical_not(s.z)], axis=-1)
-(s.x > 0) + (s.y > 0)
+(s.x > 0) * 1 + (s.y > 0)
+np.floor(np.log10(10.0 ** abs(s.n))) + np.tanh(s.x) + np.isinf(s.odd) + s.x.clip(max=0.1)
+s.z.prod(1) + np.prod(s.n > 0, axis=1) + np.amax(s.x, 1)
+np.amin(s.y, 1) + np.linalg.trace(s.common)
+s.z.cumsum(1) + np.cumsum(s.x > 0, axis=-1) + np.tril(s.common)[:, 1] + np.triu(s.common)[:, 1]
+np.linalg.norm(s.z, 1, 1) + np.linalg.norm(s.x, np.inf, 1) + np.linalg.norm(s.m, 'fro', (1, 2))
+np.all(s.x[:, :0], 1) + np.max(s.x[:, :0], 1, initial=3) + np.linalg.vector_norm(s.m, axis=(1, 2))
+np.hstack([s.x, s.z]) + np.column_stack([s.y, s.y]) + s.common.diagonal(0, 1, 2).repeat(2, 1)
+masked(s)
 np.stack([np.isnan(s.odd), np.isfinite(s.odd), np.isfinite(s.x + 1j * s.odd), s.odd < 1], 1)
 np.isnan(np.stack([np.maximum(s.odd, 0), np.minimum(0, s.odd), np.sign(s.odd)], 1))
 np.where(s.x > 0, s.z, 1) + np.where(s.z, s.x, s.y) + np.where(s.odd, 1, 2)
@@ -103,7 +125,7 @@ Quadratic([Square(s.m, 3)], logarithm=Logarithm(s.w[:, None], 2, 1), ball=1.0).m
 
 def function_of(text):
     names = {"Quadratic": Quadratic, "Square": Square, "Logarithm": Logarithm}
-    return eval(f"lambda s: {text}", {"np": np, "in_place": in_place, **names})
+    return eval(f"lambda s: {text}", {"np": np, "in_place": in_place, "masked": masked, **names})
 
 
 @pytest.mark.parametrize("text", FORMULAS)
@@ -129,6 +151,10 @@ def test_the_formulas_use_every_rule(monkeypatch):
 def test_functions_of_one_problem():
     def formula(s):
         outer = np.outer(s.z, s.w).T @ s.x + np.dot(s.common, s.z) + s.common.dot(np.ravel(s.w))
+        outer[..., 0] += np.inner(s.z, s.w) + np.trace(np.diag(s.z)) + np.vstack([s.x, s.y])[1, 2]
+        view, number = outer[..., 1], outer[2]
+        view += 1
+        number += 1
         return outer * np.vdot(s.z, s.w) / np.linalg.norm(s.m) + sum(s.y) + np.copy(s.x).max()
 
     state = data().replace(out=np.zeros((COUNT, 3), complex))
@@ -190,7 +216,9 @@ def test_arrays_are_read_in_any_layout(store):
         ("s.x[s.x > 0]", "index by an array"),
         ("np.linalg.solve(s.common, s.z)", "numpy.linalg.solve"),
         ("np.sqrt(s.z)", "np.sqrt of complex128"),
-        ("np.tanh(s.x)", "np.tanh of float64"),
+        ("np.sinh(s.x)", "np.sinh of float64"),
+        ("(s.x > 0) + (s.y > 0)", "np.add of bool and bool"),
+        ("np.array([s.x[0, 0], 1])", "np.stack to join"),
         ("s.n & 1", "np.bitwise_and of int64"),
         ("s.x % 2", "np.remainder of float64"),
         ("s.x.astype(int)", "a cast from float64 to int64"),
@@ -198,8 +226,8 @@ def test_arrays_are_read_in_any_layout(store):
         ("np.add(s.x, 1, where=s.x > 0)", "np.add with where"),
         ("np.add.accumulate(s.x)", "np.add.accumulate"),
         ("np.sum(s.x, where=s.x > 0)", "np.sum with these arguments"),
-        ("np.linalg.norm(s.x, 1)", "norm with ord"),
-        ("np.add(np.zeros((1, 3)), s.x, out=np.zeros((1, 3)))", "not made from the state"),
+        ("np.linalg.norm(s.x, 1)", "a norm of a matrix with ord=1"),
+        ("np.add(np.zeros((1, 3)), s.x, out=np.zeros((1, 3)))", "unless x comes from the state"),
     ],
 )
 def test_what_cannot_be_recorded_is_named_with_its_block(text, cause):
@@ -213,3 +241,24 @@ def test_a_block_cannot_write_to_the_state():
 
     with pytest.raises(ValueError, match="read-only"):
         compiled(vandal, data(), np.zeros(COUNT))
+
+
+def test_a_complaint_that_numpy_or_the_block_catches_is_still_raised():
+    def filling(state):
+        plain = np.zeros((1, 3))
+        plain[0, 0] = state.x[0, 0]
+        return plain
+
+    def catching(state):
+        try:
+            return state.x * float(state.y[0, 0])
+        except ValueError:
+            return state.x
+
+    for formula in (filling, catching):
+        with pytest.raises(SetupError, match="zeros_like"):
+            compiled(formula, data(), np.zeros((COUNT, 3)))
+
+
+def test_a_plain_number_can_be_rounded_or_looked_up():
+    assert_as_numpy(lambda s: s.x * round(s.number) + {1.5: 3}[s.number], data())

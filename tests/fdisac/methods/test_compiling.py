@@ -53,18 +53,16 @@ def test_only_our_own_small_problems_are_compiled_unasked(method, scenario, expe
     assert fastest(method.solver(), Scenario(**scenario).draw(1), None).compiled is expected
 
 
-def test_a_users_block_is_called_in_every_sweep_unless_it_asks_to_be_compiled():
-    calls = []
-
-    class Counting(TxBeam):
+def test_a_users_block_is_called_in_every_sweep_unless_it_asks_to_be_compiled(capsys):
+    class Talking(TxBeam):
         def quadratic(self, state):
-            calls.append(1)
+            print("called")
             return super().quadratic(state)
 
     def count(**settings):
-        calls.clear()
-        method = CertifiedMethod(blocks=[RxBeam(), Counting(), Interference()], **settings)
-        return fdisac.solve(Scenario().draw(2), method).iterations.max(), len(calls)
+        method = CertifiedMethod(blocks=[RxBeam(), Talking(), Interference()], **settings)
+        sweeps = fdisac.solve(Scenario().draw(2), method).iterations.max()
+        return sweeps, capsys.readouterr().out.count("called")
 
     sweeps, interpreted = count()
     assert interpreted >= sweeps > 4
