@@ -139,7 +139,7 @@ def result_of(
     """
     sweeps = fields["sweeps"] - (fields["culprit"] != 0)
     tables = tables[:, : sweeps.max()]
-    tables[:, np.arange(tables.shape[1])[:, None] >= sweeps] = np.nan
+    np.copyto(tables, np.nan, where=np.arange(tables.shape[1])[:, None] >= sweeps)
     return Result(
         state=state,
         objective=fields["objective"],

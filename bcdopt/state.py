@@ -190,6 +190,8 @@ def as_array(value: Any) -> Array:
 
 def locked(array: Array) -> Array:
     """A read-only view, so that no block can change what its caller or another block holds."""
+    if not array.flags.writeable:
+        return array
     view = array.view()
     view.setflags(write=False)
     return view
@@ -271,8 +273,11 @@ def squared_norms(array: Array) -> Array:
     return np.vecdot(flat, flat).real
 
 
+_RESERVED = frozenset(dir(State))
+
+
 def _entry(name: str, value: Any, size: int | None) -> Any:
-    if name.startswith("_") or hasattr(State, name):
+    if name.startswith("_") or name in _RESERVED:
         raise SetupError(f"{name!r} cannot name an entry: State uses it")
     array = as_array(value.array if isinstance(value, Shared) else value)
     if array.dtype.kind not in "biufc":

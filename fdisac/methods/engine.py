@@ -25,6 +25,7 @@ from fdisac.model.problem import Problem
 
 CHUNK_ENTRIES = 2**21
 _FACTORED_ENTRIES = 64 * 64
+_STATUSES = np.array([Status.MAX_ITERATIONS, Status.CONVERGED, Status.FAILED], dtype=object)
 _COMPILED_ANTENNAS = 48
 _COMPILABLE = ("bcdopt.", "fdisac.methods.")
 
@@ -245,10 +246,9 @@ def random_beams(problem: Problem, seed: int) -> tuple[Array, Array]:
     return unit(beams[:, : problem.tx_antennas]), unit(beams[:, problem.tx_antennas :])
 
 
-def statuses(result: bcdopt.Result) -> Array:
+def statuses(converged: Array, failed: Array) -> Array:
     """The engine's statuses as a design's."""
-    names = np.array([Status.MAX_ITERATIONS, Status.CONVERGED, Status.FAILED], dtype=object)
-    return names[np.where(result.failed, 2, result.converged)]
+    return _STATUSES[np.where(failed, 2, converged)]
 
 
 def beams_from(result: bcdopt.Result, **beams: Array) -> Beams:
@@ -263,7 +263,7 @@ def beams_from(result: bcdopt.Result, **beams: Array) -> Beams:
         )
     return Beams(
         **beams,
-        status=statuses(result),
+        status=statuses(result.converged, result.failed),
         iterations=result.sweeps,
         history=History(result.history.objective),
     )

@@ -44,18 +44,19 @@ def clipped(value: Array, limit: ArrayLike) -> Array:
 def unit(vector: Array) -> Array:
     """x/‖x‖, or the first coordinate axis where x is zero."""
     length = np.sqrt(energy(vector))
+    if np.count_nonzero(length) == length.size:
+        return vector * (1 / length)[..., None]
     result = vector * ratio(1.0, length)[..., None]
-    if np.count_nonzero(length) < length.size:
-        result[..., 0] += length == 0
+    result[..., 0] += length == 0
     return result
 
 
 def project_off(vector: Array, direction: Array) -> Array:
     """The part of `vector` that is orthogonal to `direction`."""
     size = energy(direction)
-    size = size * (size > 1e-280)  # Its reciprocal would overflow.
+    size = np.where(size > 1e-280, size, np.inf)  # Its reciprocal would overflow.
     for _ in range(2):  # The second pass removes what cancellation left in the first.
-        vector = vector - direction * ratio(np.vecdot(direction, vector), size)[..., None]
+        vector = vector - direction * (np.vecdot(direction, vector) / size)[..., None]
     return vector
 
 

@@ -61,6 +61,8 @@ class _Runners:
     def twins(self) -> Array:
         """The starts that are just behind their trial's leader, with nearly the same beams."""
         rows, estimate = self.facts["rows"], self.facts["estimate"]
+        if np.bincount(rows).max() == 1:
+            return np.zeros(len(rows), bool)
         order = np.lexsort((-estimate, rows))
         leader = order[np.searchsorted(rows[order], rows)]
         rx_beam, tx_beam = self.variables["rx_beam"], self.variables["tx_beam"]
@@ -184,8 +186,8 @@ class Race:
             extrapolation=bcdopt.Extrapolation() if done == HEAT_SWEEPS else None,
         ).solve(state)
         state = result.state
-        cost = residual_cost(state)
-        credible = (cost <= 10 * MARGIN * np.abs(result.objective)) & ~result.failed
+        cost, converged, failed = residual_cost(state), result.converged, result.failed
+        credible = (cost <= 10 * MARGIN * np.abs(result.objective)) & ~failed
         estimate = np.where(credible, result.objective - cost, -np.inf)
         np.maximum.at(self.level, rows, estimate)
         facts = {
@@ -193,12 +195,12 @@ class Race:
             "promise": np.where(spared, np.inf, result.objective + cost),
             "estimate": estimate,
             "sweeps": done + result.sweeps,
-            "status": engine.statuses(result),
+            "status": engine.statuses(converged, failed),
         }
         owned = {name for block in self._solver.blocks for name in block.variables}
         variables = {n: state[n] for n in vars(state) if n in owned or n not in self._data}
-        runners = _Runners(variables, np.hstack([history, result.history.objective]), facts)
-        going = (facts["sweeps"] == until) & (until < stopping.max_sweeps) & ~result.converged
+        runners = _Runners(variables, np.concatenate([history, result.history.objective], 1), facts)
+        going = (facts["sweeps"] == until) & (until < stopping.max_sweeps) & ~converged
         for group, among in ((self._paused, going), (self._ended, ~going)):
             if among.any():
                 group.append(runners if among.all() else runners[among])

@@ -4,6 +4,7 @@ Each beam then matters only through its share of power on the target: t = |bÌ‚á´
 The maxima over (t, g) give the starts, and the largest gives the bound.
 """
 
+import functools
 from types import ModuleType
 
 import attrs
@@ -122,6 +123,7 @@ class Relaxation:
         return branch_and_bound(self.tx.table, self.rx.table, self.numbers, self.basins()[:, 0, 0])
 
 
+@functools.cache
 def _search() -> ModuleType:
     """Imported late, so that the process that only hands out a sweep need not load Numba."""
     from fdisac.methods.certified import search
