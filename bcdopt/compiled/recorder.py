@@ -58,21 +58,29 @@ def record(solver: "Solver", state: State) -> Recording:
         try:
             with np.errstate(all="ignore"):
                 recording = _record(tape, solver, given, pinned)
+            if tape.wanted:  # The code caught the complaint, and went on without the value.
+                raise SetupError(tape.wanted[0][1])
         except Exception as error:
             if not tape.wanted:
                 raise
-            cause: Exception | None = error
+            places, complaint = tape.wanted[0]
+            if names := _numbers_behind(places, tape, given):
+                pinned |= {name: state[name] for name in names}
+            elif str(error) == complaint:
+                raise
+            else:  # NumPy put an error of its own in its place.
+                raise SetupError(complaint) from error
         else:
-            if not tape.wanted:
-                return recording
-            cause = None
-        # NumPy, or the user's code, may have caught the first complaint.
-        places, complaint = tape.wanted[0]
-        read = {p for p in tape.reach(places, {}) if tape.nodes[p].op in (Op.SOURCE, Op.CARRIED)}
-        numbers = {n: set(flat_places(s.places)) for n, s in given.items() if not s.ndim}
-        if not read or not read <= set().union(*numbers.values()):
-            raise complaint from None if cause is complaint else cause
-        pinned |= {name: state[name] for name, own in numbers.items() if own & read}
+            return recording
+
+
+def _numbers_behind(places: list[int], tape: Tape, given: dict[str, Any]) -> list[str]:
+    """The state's plain numbers on which `places` depend, or none if they depend on more."""
+    read = {p for p in tape.reach(places, {}) if tape.nodes[p].op in (Op.SOURCE, Op.CARRIED)}
+    numbers = {name: set(flat_places(s.places)) for name, s in given.items() if not s.ndim}
+    if not read <= set().union(*numbers.values()):
+        return []
+    return [name for name, own in numbers.items() if own & read]
 
 
 def _unknown(tape: Tape, op: Op, like: Any, dtype: Any = None) -> Any:

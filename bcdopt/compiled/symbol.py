@@ -148,12 +148,12 @@ class Symbol(Traced, NDArrayOperatorsMixin):
             raise unsupported(f"np.{function.__name__} with these arguments") from error
 
     def _wanted(self, deed: str, remedy: str) -> SetupError:
-        error = SetupError(
+        complaint = (
             f"a compiled sweep cannot {deed}, because it is recorded once for all problems. "
             f"Use {remedy}, or set compiled=False"
         )
-        self.tape.wanted.append((flat_places(self.places), error))
-        return error
+        self.tape.wanted.append((flat_places(self.places), complaint))
+        return SetupError(complaint)
 
     def _like(self, places: Any) -> "Symbol":
         return Symbol(self.tape, places, self.dtype)

@@ -32,13 +32,13 @@ class Tape:
     real and imaginary parts, so that NumPy can index, reshape and stack it like the numbers.
 
     Attributes:
-        wanted: The places whose values the code asked for, each with the error that it got.
+        wanted: The places whose values the code asked for, each with the complaint that it got.
     """
 
     def __init__(self) -> None:
         self.nodes: list[Node] = []
         self.constants: dict[int, float] = {}
-        self.wanted: list[tuple[list[int], SetupError]] = []
+        self.wanted: list[tuple[list[int], str]] = []
         self._known: dict[object, int] = {}
         self._size = 0
         self.constant(0.0)

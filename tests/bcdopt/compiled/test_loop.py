@@ -1,5 +1,8 @@
 """A compiled solve against the same solver in the interpreter."""
 
+import gc
+import weakref
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -232,6 +235,19 @@ def test_a_later_block_sees_the_type_that_a_block_returned():
         custom(lambda state: state.goal * ~state.mask),
     ]
     assert_as_interpreted(Solver(blocks, DISTANCE), relax_state(mask=np.zeros((21, 2))))
+
+
+def test_a_recording_does_not_hold_on_to_the_data_that_it_was_made_for():
+    block = custom(lambda state: state.goal if state.scale else state.x)
+    goal = np.ones((21, 2))
+    state, held = relax_state(goal=goal), weakref.ref(goal)
+    gc.disable()
+    try:
+        Solver([block], DISTANCE, compiled=True).solve(state)
+        del goal, state
+        assert held() is None
+    finally:
+        gc.enable()
 
 
 def test_a_problem_that_is_too_large_is_refused(monkeypatch):
