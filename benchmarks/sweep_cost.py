@@ -104,6 +104,6 @@ def against_products(draws: int) -> Iterator[Row]:
     )
     for name, case, target in cases:
         peers = [bare_products(case, chunk) for chunk in (1, 16)]
-        ours, *bare = median_seconds(functools.partial(solver().solve, case), *peers, repeats=3)
+        ours, *bare = median_seconds(functools.partial(solver().solve, case), *peers, repeats=5)
         ours, limit = ours / SWEEPS / draws, min(bare) / SWEEPS / draws
         yield Row(name, duration(ours), duration(limit), ours / limit, at_most=target)
