@@ -287,6 +287,12 @@ def paired(_: Any, pointer: Any) -> Rows:
 
 
 @intrinsic
+def first_lane(_: Any, value: Any) -> Any:
+    """The number in lane zero."""
+    return types.float64(_REAL), lambda _, to, __, v: to.extract_element(v[0], ir.IntType(32)(0))
+
+
+@intrinsic
 def after(_: Any, pointer: Any, count: Any) -> Rows:
     """The rows from number `count` on."""
     return pointer(pointer, types.intp), lambda _, to, __, values: to.gep(values[0], values[1:])

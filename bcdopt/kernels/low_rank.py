@@ -22,6 +22,7 @@ from bcdopt.kernels.lanes import (
     call,
     conjugate,
     dot,
+    first_lane,
     joined,
     paired,
     rows,
@@ -93,70 +94,93 @@ def _put(space: Array, row: int, values: Array, count: int) -> int:
 
 @step
 def rows_needed(terms: int, size: int) -> int:
-    """How much space `minimize_lanes` needs."""
-    room = terms + 1
-    return 4 * room * size + 6 * room * room + 16 * room + _WEIGHTS
+    """How much space `minimize_lanes` needs, folded or not."""
+    room = min(terms, LANES * size) + 1
+    return 2 * (terms + room + 1) * size + 2 * room * (terms + 2 * room + 5) + 5 * terms + _WEIGHTS
 
 
 @step
 def _sort(
     vectors: Rows, targets: Rows, weights: Rows, squares: int, size: int, dimension: int, heft: Rows
 ) -> tuple[Lanes, Lanes]:
-    """Order the squares by |weight|·‖v‖². Returns the sums over all and over the negative ones."""
+    """Order the weights and targets by |weight|·‖v‖², and put after `heft` the vectors' order.
+
+    Returns the sums of that product over all squares and over the negative ones.
+    """
     total = negative = spread(0)
+    order = after(heft, squares)
     for j in range(squares):
         heft[j] = abs(weights[j]) * squared_length(after(vectors, j * size), size, dimension)
+        order[j] = spread(j)
         total += heft[j]
         negative += where(weights[j] < 0, heft[j], 0)
         for place in range(j - 1, -1, -1):
             lighter = heft[place] < heft[place + 1]
             if not anywhere(lighter):
                 break
-            _swap(heft, place, 1, lighter)
-            _swap(weights, place, 1, lighter)
-            _swap(targets, place, 1, lighter)
-            _swap(vectors, place, size, lighter)
+            _swap(heft, place, lighter)
+            _swap(order, place, lighter)
+            _swap(weights, place, lighter)
+            _swap(targets, place, lighter)
     return total, negative
 
 
 @step
-def _swap(values: Rows, place: int, size: int, mask: Lanes) -> None:
-    for i in range(place * size, (place + 1) * size):
-        first, second = values[i], values[i + size]
-        values[i], values[i + size] = where(mask, second, first), where(mask, first, second)
+def _swap(values: Rows, place: int, mask: Lanes) -> None:
+    first, second = values[place], values[place + 1]
+    values[place], values[place + 1] = where(mask, second, first), where(mask, first, second)
 
 
 @step
 def _span(
     vectors: Rows,
+    order: Rows,
     terms: int,
     squares: int,
     size: int,
     dimension: int,
     basis: Rows,
     coordinates: Rows,
-    absent: Rows,
 ) -> tuple[int, int, Lanes]:
-    """A basis of the vectors: its number of rows, that for the squares, and each lane's own.
-
-    `absent` becomes infinite for a row that a lane does not use, and zero for the others. It has
-    one more entry, which stands for all directions outside the span.
-    """
-    room, used = terms + 1, spread(0)
+    """A basis of the vectors: its number of rows, that for the squares, and each lane's own."""
+    room, used = min(terms, dimension) + 1, spread(0)
     count = rank = zero()
     for i in range(terms * room):
         coordinates[i] = joined(0, 0)
     for j in range(terms):
-        for i in range(size):
-            basis[count * size + i] = vectors[j * size + i]
-        new = extend(basis, count, size, dimension, used, after(coordinates, j * room))
-        absent[count] = where(new, 0, math.inf)
+        _fetch(
+            after(basis, count * size), vectors, order[j] if j < squares else spread(j), terms, size
+        )
+        own = after(coordinates, j * room)
+        new = extend(basis, count, size, dimension, used, own)
+        for row in range(count):  # A lane that lags moves its new row up, to leave no gap.
+            lagging = new & (used == row)
+            if anywhere(lagging):
+                _move(after(basis, row * size), after(basis, count * size), size, lagging)
+                _move(after(own, row), after(own, count), 1, lagging)
         used += where(new, 1, 0)
-        count += anywhere(new)
+        count += anywhere(used > count)
         if j < squares:
             rank = count
-    absent[count] = where(used < dimension, 0, math.inf)
     return count, rank, used
+
+
+@step
+def _fetch(target: Rows, vectors: Rows, number: Lanes, terms: int, size: int) -> None:
+    """Copy the vector of that `number`, which each lane chooses for itself."""
+    usual = int(first_lane(number))
+    for i in range(size):
+        target[i] = vectors[usual * size + i]
+    for j in range(terms if anywhere(number != usual) else 0):
+        if j != usual and anywhere(number == j):
+            for i in range(size):
+                target[i] = where(number == j, vectors[j * size + i], target[i])
+
+
+@step
+def _move(target: Rows, source: Rows, size: int, mask: Lanes) -> None:
+    for i in range(size):
+        target[i], source[i] = where(mask, source[i], target[i]), where(mask, 0, source[i])
 
 
 @step
@@ -230,24 +254,24 @@ def minimize_lanes(
     Returns the row at which the result begins.
     """
     terms = squares + has_linear + has_log
-    room, result_row = terms + 1, 2 * (terms * size + squares) + _WEIGHTS + squares
+    room, result_row = min(terms, dimension) + 1, 2 * (terms * size + squares) + _WEIGHTS + squares
     vectors = paired(rows(space))
     targets, reals = after(vectors, terms * size), after(rows(space), 2 * (terms * size + squares))
     result = paired(after(rows(space), result_row))
     basis = after(result, size)
     coordinates = after(basis, room * size)
-    matrix, rotation = after(coordinates, room * room), after(coordinates, 2 * room * room)
+    matrix = after(coordinates, terms * room)
+    rotation = after(matrix, room * room)
     linear = after(rotation, room * room)
     direction, solution = after(linear, room), after(linear, 2 * room)
     spare = after(solution, room)
-    curvature = after(rows(space), result_row + 2 * (size + room * (size + 3 * room + 4)))
-    scratch = after(curvature, room)
+    curvature = after(rows(space), result_row + 2 * (size + room * (size + terms + 2 * room + 4)))
+    scratch, heft = after(curvature, room), after(curvature, 2 * room)
 
     identity, weights = reals[_IDENTITY], after(reals, _WEIGHTS)
-    heaviest, negative = _sort(vectors, targets, weights, squares, size, dimension, scratch)
-    count, rank, used = _span(
-        vectors, terms, squares, size, dimension, basis, coordinates, curvature
-    )
+    heaviest, negative = _sort(vectors, targets, weights, squares, size, dimension, heft)
+    order = after(heft, squares)
+    count, rank, used = _span(vectors, order, terms, squares, size, dimension, basis, coordinates)
     for i in range(room):
         linear[i] = coordinates[squares * room + i] if has_linear else joined(0, 0)
         direction[i] = coordinates[(terms - 1) * room + i] if has_log else joined(0, 0)
@@ -255,8 +279,10 @@ def minimize_lanes(
     diagonalize(matrix, scratch, rotation, rank, room, abs(identity))
     _rotate(rotation, rank, room, linear, spare)
     _rotate(rotation, rank, room, direction, spare)
-    for i in range(count + 1):
-        curvature[i] += identity + scratch[i] if i < rank else identity
+    for i in range(count):
+        curvature[i] = where(used > i, identity + scratch[i] if i < rank else identity, math.inf)
+    # One more coordinate stands for all directions outside the span.
+    curvature[count] = where(used < dimension, identity, math.inf)
     if domain == FREE:
         sound = solve_free(curvature, linear, count + 1, abs(identity) + negative, solution)
     else:

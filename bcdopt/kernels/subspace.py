@@ -1,7 +1,7 @@
 """An orthonormal basis for a few long vectors, and the eigenvectors of a small matrix in it.
 
 A basis is its rows of `size` entries, one after another. All lanes have the same number of rows,
-so a row that a lane has no use for is zero there. Matrices lie row by row, `room` entries apart.
+so the last rows are zero in a lane that needs fewer. Matrices lie row by row, `room` entries apart.
 
 `dimension` is the true length of a vector. If it is over `size`, the vector is folded: the lanes
 hold one problem, each an eighth of every long vector and a copy of all else.

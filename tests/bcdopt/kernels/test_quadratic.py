@@ -229,3 +229,21 @@ def test_lanes_that_take_different_branches_do_not_disturb_each_other(size):
     assert_array_equal(x, [minimize(k) for k in range(19)])
     assert np.isnan(x[7]).all()
     assert_allclose(np.linalg.norm(np.delete(x, 7, axis=0), axis=1), 1)
+
+
+def test_many_squares_whose_rank_and_order_differ_from_problem_to_problem():
+    generator = np.random.default_rng(0)
+    mixing = gaussian(generator, 30, 11, 5) * (np.arange(5) <= np.arange(11)[:, None] % 5)
+    vectors = np.matvec(
+        gaussian(generator, 11, 5, 5), mixing * (generator.random((30, 11, 1)) < 0.5)
+    )
+    weights, linear = generator.random((30, 11)), gaussian(generator, 11, 5)
+
+    def quadratic(k):
+        squares = [Square(v[k], w[k], 0.1) for v, w in zip(vectors, weights, strict=True)]
+        return Quadratic(squares, identity=0.01, linear=linear[k])
+
+    x = quadratic(slice(None)).minimize()
+    for k in range(11):
+        assert_array_equal(x[k], quadratic(k).minimize())
+        assert_allclose(x[k], np.linalg.solve(*dense(quadratic(k), 5)), rtol=1e-9)
