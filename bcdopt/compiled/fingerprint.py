@@ -8,22 +8,60 @@ import sys
 import types
 from typing import Any
 
+import attrs
+
+from bcdopt.block import Block
 from bcdopt.errors import SetupError
+from bcdopt.objective import Objective
 
 SETTLED_PACKAGES = {"bcdopt", *sys.stdlib_module_names} - {"__main__"}
 """Their classes and functions are taken never to change, as are those of installed packages."""
 
+_PLAIN = {bool, int, float, str, type(None)}
 _CODE = (type, types.FunctionType, types.ModuleType, types.CodeType)
 _WRAPPERS = {staticmethod: "__func__", classmethod: "__func__", property: "fget"}
 
 
 def fingerprint(solver: object) -> tuple[Any, ...]:
-    """The data that `solver` can reach, as a digest, and then its code."""
+    """A key that is equal for solvers with the same code, which reaches the same data."""
+    others: list[Any] = []
+    outline = _outline(solver, others, depth=4)
+    return (outline, *_digest(others)) if others else (outline,)
+
+
+def _outline(value: Any, others: list[Any], depth: int) -> Any:
+    """Plain settings and their holders, as they are. It is much quicker than a pickle."""
+    kind: Any = type(value)
+    if kind in _PLAIN:
+        return kind, value
+    if depth and kind in (tuple, dict):
+        parts = value if kind is tuple else [*value, *value.values()]
+    elif depth and (names := _fields(kind)) is not None:
+        parts = [getattr(value, name) for name in names]
+        parts += [vars(value)] if getattr(value, "__dict__", None) else []
+    else:
+        others.append(value)
+        return None
+    return kind, *[_outline(part, others, depth - 1) for part in parts]
+
+
+@functools.lru_cache
+def _fields(kind: Any) -> list[str] | None:
+    """What instances hold beside their dictionary, if the class is of the engine or its kin."""
+    if kind.__module__.partition(".")[0] not in SETTLED_PACKAGES - sys.stdlib_module_names:
+        return None
+    if attrs.has(kind):
+        return [field.name for field in attrs.fields(kind)]
+    return [] if issubclass(kind, Block | Objective) else None
+
+
+def _digest(values: list[Any]) -> tuple[Any, ...]:
+    """A digest of the data that `values` can reach, and then their code."""
     file = io.BytesIO()
     pickler = _Pickler(file)
     pickler.code = {}
     try:
-        pickler.dump(solver)
+        pickler.dump(values)
     except (TypeError, ValueError, RecursionError, pickle.PicklingError) as error:
         raise SetupError(
             f"a compiled solver's code may read only what can be compared from solve to solve, "

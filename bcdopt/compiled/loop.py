@@ -1,7 +1,8 @@
 """A compiled solve: find or make the recording for a solver and a shape of state, and run it."""
 
 import functools
-from typing import TYPE_CHECKING, Any
+import itertools
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -24,8 +25,12 @@ def solve(solver: "Solver", state: State, first: int) -> tuple[Result, list[str]
     """The result of a batch whose places begin at `first`, and the entries that changed."""
     state = with_variables(state, solver.blocks)
     recording, size = _recording(solver, state), state.batch_size or 0
-    arrays = [*map(_readable, vars(state).values()), np.arange(first, first + size, 1.0)]
-    sources = np.array([(a.ctypes.data, a.strides[0] * (len(a) > 1)) for a in arrays], np.int64)
+    entries = [*vars(state).values(), np.arange(first, first + size)]
+    numbers = np.array([value for value in entries if not value.ndim], complex)
+    arrays = [_readable(value) for value in entries if value.ndim]  # They must outlast the run.
+    places = iter([(a.ctypes.data, a.strides[0] * (len(a) > 1)) for a in arrays])
+    number = itertools.count(numbers.ctypes.data, numbers.itemsize)
+    sources = np.array([next(places) if v.ndim else (next(number), 0) for v in entries], np.int64)
     found, tables = run(*recording.program, sources, size, minimize_lanes.address)
     found.setflags(write=False)
 
@@ -37,9 +42,9 @@ def solve(solver: "Solver", state: State, first: int) -> tuple[Result, list[str]
     return result_of(state, fields, tables, recording.culprits, {}), list(recording.entries)
 
 
-def _readable(value: Any) -> Array:
+def _readable(value: Array) -> Array:
     """`value` with each problem's part in one piece of doubles. What is shared is not repeated."""
-    array = value[None] if not value.ndim else value if value.strides[0] else value[:1]
+    array = value if value.strides[0] else value[:1]
     if array.dtype in _DOUBLES and array[:1].flags.c_contiguous:
         return array
     return np.ascontiguousarray(array, complex if array.dtype.kind == "c" else float)

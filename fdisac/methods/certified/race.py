@@ -23,6 +23,7 @@ MOMENTUM_SWEEPS = 50
 MARGIN = 3e-4
 """A start that is more than this share behind its trial's best is dropped."""
 
+_MOMENTUM = bcdopt.Extrapolation()
 _MANY = 200
 
 
@@ -183,7 +184,7 @@ class Race:
         until = min(n for n in (HEAT_SWEEPS, MOMENTUM_SWEEPS, stopping.max_sweeps) if n > done)
         result = self._solver.replace(
             stopping=attrs.evolve(stopping, max_sweeps=until - done),
-            extrapolation=bcdopt.Extrapolation() if done == HEAT_SWEEPS else None,
+            extrapolation=_MOMENTUM if done == HEAT_SWEEPS else None,
         ).solve(state)
         state = result.state
         cost, converged, failed = residual_cost(state), result.converged, result.failed
