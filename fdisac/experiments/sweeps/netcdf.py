@@ -4,6 +4,7 @@ This goes to h5netcdf and not through xarray, which with the Dask that it looks 
 second to import: time in which no worker helps.
 """
 
+import io
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -36,28 +37,57 @@ class Contents:
         return (self.variables | self.coordinates)[name].values
 
 
-def write_netcdf(contents: Contents, path: Path) -> None:
-    """Write atomically. Numbers carry checksums, so that damage is an error when they are read."""
-    import h5netcdf
+class Blank:
+    """A file with the names, shapes and attributes of some contents, and no numbers yet.
+
+    Making it is most of the time that a small file takes, so a sweep does that while workers solve.
+    """
+
+    def __init__(self, contents: Contents) -> None:
+        import h5netcdf
+        import h5py
+
+        buffer, everything = io.BytesIO(), contents.coordinates | contents.variables
+        self.texts = _texts(contents)
+        with h5netcdf.File(buffer, "w") as file:
+            file.attrs.update(contents.attributes)
+            file.dimensions = {
+                dimension: size
+                for dimensions, values, _ in everything.values()
+                for dimension, size in zip(dimensions, values.shape, strict=True)
+            }
+            for name, (dimensions, values, attributes) in everything.items():
+                storage: dict[str, Any] = {"dtype": h5py.string_dtype(), "data": values}
+                if not values.dtype.hasobject:
+                    storage = {"dtype": values.dtype, "chunks": _block(values), "fletcher32": True}
+                    storage |= {"compression": "gzip"} if values.dtype.kind == "i" else {}
+                stored = file.create_variable(name, dimensions, **storage)
+                stored.attrs.update(attributes)
+                if name in contents.variables and (labels := _extra_labels(contents, dimensions)):
+                    stored.attrs["coordinates"] = " ".join(labels)
+        self.data = buffer.getvalue()
+
+
+def write_netcdf(contents: Contents, path: Path, blank: Blank | None = None) -> None:
+    """Write atomically. Numbers carry checksums, so that damage is an error when they are read.
+
+    A `blank` made from an earlier stage of the same contents is used, unless a text has changed.
+    """
     import h5py
 
+    if blank is None or blank.texts != _texts(contents):
+        blank = Blank(contents)
+    with atomic_path(path) as temporary:
+        temporary.write_bytes(blank.data)
+        with h5py.File(temporary, "r+") as file:
+            for name, (_, values, _) in (contents.coordinates | contents.variables).items():
+                if not values.dtype.hasobject:
+                    file[name][...] = values
+
+
+def _texts(contents: Contents) -> list[Any]:
     everything = contents.coordinates | contents.variables
-    with atomic_path(path) as temporary, h5netcdf.File(temporary, "w") as file:
-        file.attrs.update(contents.attributes)
-        file.dimensions = {
-            dimension: size
-            for dimensions, values, _ in everything.values()
-            for dimension, size in zip(dimensions, values.shape, strict=True)
-        }
-        for name, (dimensions, values, attributes) in everything.items():
-            storage: dict[str, Any] = {"dtype": h5py.string_dtype()}
-            if not values.dtype.hasobject:
-                storage = {"dtype": values.dtype, "chunks": _block(values), "fletcher32": True}
-                storage |= {"compression": "gzip"} if values.dtype.kind == "i" else {}
-            stored = file.create_variable(name, dimensions, data=values, **storage)
-            stored.attrs.update(attributes)
-            if name in contents.variables and (labels := _extra_labels(contents, dimensions)):
-                stored.attrs["coordinates"] = " ".join(labels)
+    return [values.tolist() for _, values, _ in everything.values() if values.dtype.hasobject]
 
 
 def _block(values: Array) -> tuple[int, ...]:

@@ -13,7 +13,7 @@ from fdisac.experiments.sweeps.draws import forget_draws
 from fdisac.experiments.sweeps.executor import Executor
 from fdisac.experiments.sweeps.folder import Folder, claim
 from fdisac.experiments.sweeps.identity import describe
-from fdisac.experiments.sweeps.netcdf import Contents, write_netcdf
+from fdisac.experiments.sweeps.netcdf import Blank, Contents, write_netcdf
 from fdisac.experiments.sweeps.progress import progress_bar
 from fdisac.experiments.sweeps.results import (
     RESULTS_FILE,
@@ -80,10 +80,10 @@ def complete(
         if folder is not None and folder.finished:
             stored = read_results(folder.path / RESULTS_FILE)
         else:
-            _fill(table, executor, folder, label)
+            blank = _fill(table, executor, folder, label, description)
             stored = encode(table, description)
             if folder is not None:
-                write_netcdf(stored, folder.path / RESULTS_FILE)
+                write_netcdf(stored, folder.path / RESULTS_FILE, blank)
         if folder is not None:
             write_summary(stored, grid, folder.path / SUMMARY_FILE)
             folder.tidy()
@@ -91,9 +91,15 @@ def complete(
     return stored
 
 
-def _fill(table: Table, executor: Executor, folder: Folder | None, label: str | None) -> None:
-    """Read the chunks that are done, and solve the rest."""
-    sweep, grid = table.sweep, table.grid
+def _fill(
+    table: Table,
+    executor: Executor,
+    folder: Folder | None,
+    label: str | None,
+    description: dict[str, Any],
+) -> Blank | None:
+    """Read the chunks that are done and solve the rest. Meanwhile, lay out the results file."""
+    sweep, grid, blank = table.sweep, table.grid, None
     left: list[Chunk] = []
     for chunk in plan(sweep, grid):
         outcome = None if folder is None else folder.load(chunk)
@@ -114,8 +120,10 @@ def _fill(table: Table, executor: Executor, folder: Folder | None, label: str | 
                 raise InputError(reason)
             if folder is not None:
                 folder.save(chunk, outcome)
+                blank = blank or Blank(encode(table, description))
             advance(methods * len(chunk))
     forget_draws()
+    return blank
 
 
 def _warn_of_failures(stored: Contents) -> None:

@@ -25,7 +25,7 @@ class Table:
             self.values = np.empty((len(sweep.metrics), *shape))
             self.status = np.full(shape, FAILED, np.int8)
             self.error = np.zeros(shape, np.int32)
-            self.full_duplex_rate = np.empty((*grid.drawn_point(grid.shape), sweep.trials))
+            self.full_duplex_rate = np.zeros((*grid.drawn_point(grid.shape), sweep.trials))
         except (MemoryError, ValueError) as error:
             raise InputError(
                 f"the results, of shape {shape} for each of {len(sweep.metrics)} metrics, do not "

@@ -59,7 +59,7 @@ def test_tasks_are_taken_only_a_few_ahead(executor):
     taken = []
     tasks = (taken.append(n) or n for n in range(30))
     for done, _ in enumerate(executor.completed(abs, tasks)):
-        assert len(taken) <= done + 4
+        assert len(taken) <= done + 6  # Three for each worker.
 
 
 def test_tasks_run_on_one_thread(executor):
