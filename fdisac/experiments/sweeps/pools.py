@@ -202,7 +202,11 @@ class ClusterPool:
                 yield running.pop(future), future.result()
         except distributed.KilledWorker as error:
             raise ChildProcessError(_KEEPS_DYING) from error
-        except CancelledError as error:
+        except Exception as error:
+            # Dask's error depends on the call in which the loss is met.
+            lost = isinstance(error, CancelledError | distributed.comm.CommClosedError)
+            if not lost and client.status == "running":
+                raise
             raise ConnectionError(f"lost the Dask scheduler at {self._address}") from error
         finally:
             for future in running:

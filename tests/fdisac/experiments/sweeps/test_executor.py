@@ -4,12 +4,14 @@ import socket
 import subprocess
 import sys
 import threading
+from types import SimpleNamespace
 
 import pytest
 import threadpoolctl
 
 from fdisac import InputError
 from fdisac.experiments.sweeps import Executor, pools
+from fdisac.experiments.sweeps.pools import ClusterPool
 
 SCRIPT = """
 import fdisac
@@ -134,3 +136,18 @@ def test_a_scheduler_that_does_not_answer_is_explained(monkeypatch):
         monkeypatch.setitem(sys.modules, "distributed", None)
         with pytest.raises(InputError, match=r"fdisac\[cluster\]"):
             Executor(scheduler=address).map(abs, [1])
+
+
+@pytest.mark.parametrize("noticed", [False, True])
+def test_a_scheduler_that_is_lost_in_the_middle_of_a_call_is_named(monkeypatch, noticed):
+    distributed = pytest.importorskip("distributed")
+
+    def nthreads():
+        raise RuntimeError("closed") if noticed else distributed.comm.CommClosedError("reset")
+
+    status = "connecting" if noticed else "running"
+    client = SimpleNamespace(loop=None, status=status, nthreads=nthreads)
+    monkeypatch.setattr(ClusterPool, "_connect", lambda _: client)
+    monkeypatch.setattr(distributed, "as_completed", lambda loop: None)
+    with pytest.raises(ConnectionError, match="lost the Dask scheduler at mock"):
+        Executor(scheduler="mock").map(abs, [1])
