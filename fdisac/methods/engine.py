@@ -27,7 +27,7 @@ CHUNK_ENTRIES = 2**21
 _FACTORED_ENTRIES = 64 * 64
 _STATUSES = np.array([Status.MAX_ITERATIONS, Status.CONVERGED, Status.FAILED], dtype=object)
 _COMPILED_ANTENNAS = 48
-_COMPILABLE = ("bcdopt.", "fdisac.methods.")
+_OUR_MODULES = ("bcdopt.", "fdisac.methods.")
 
 SETTLED_PACKAGES.add("fdisac")  # Also when it runs from a clone.
 
@@ -77,14 +77,19 @@ def fastest(solver: bcdopt.Solver, problem: Problem, compiled: bool | None) -> b
     It is safe for our own classes. Those of users may keep counts or read globals.
     """
     if compiled is None:
-        parts: list[object] = [*map(_undamped, solver.blocks), solver.objective, solver.schedule]
-        parts += [solver.extrapolation] if solver.extrapolation else []
         compiled = solver.compiled or (
             max(*problem.h_downlink.shape[-2:], *problem.h_uplink.shape[-2:]) <= _COMPILED_ANTENNAS
-            and all(type(part).__module__.startswith(_COMPILABLE) for part in parts)
+            and is_ours(solver)
             and not obstacle_to_compiling(solver)
         )
     return solver.replace(compiled=compiled)
+
+
+def is_ours(solver: bcdopt.Solver) -> bool:
+    """Whether `solver` runs no code of a user's."""
+    parts: list[object] = [*map(_undamped, solver.blocks), solver.objective, solver.schedule]
+    parts += [solver.extrapolation] if solver.extrapolation else []
+    return all(type(part).__module__.startswith(_OUR_MODULES) for part in parts)
 
 
 def _undamped(block: bcdopt.Block) -> bcdopt.Block:

@@ -86,12 +86,12 @@ class CertifiedMethod:
 
     def _design(self, problem: Problem, options: Options) -> Beams:
         data = data_state(problem, options)
+        solver = engine.fastest(self.solver(options), problem, self.compiled)
         if type(self).state is not CertifiedMethod.state:
             entries = vars(self.state(problem, options))
             data = data.replace(**{n: entries[n] for n in entries.keys() - _STARTED})
-        else:
+        elif engine.is_ours(solver):
             data = engine.with_factored_radar(data)
-        solver = engine.fastest(self.solver(options), problem, self.compiled)
         race, rows = Race(solver, data), np.arange(len(data.h_si))
         if options.min_echo_snr_db is not None:
             loudest = self._loudest(data, options, solver.compiled)

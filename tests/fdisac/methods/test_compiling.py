@@ -8,7 +8,7 @@ import fdisac
 from fdisac import CertifiedMethod, PaperMethod, Scenario
 from fdisac.experiments.sweeps.fingerprint import fingerprint
 from fdisac.methods.certified import Interference, RxBeam, TxBeam
-from fdisac.methods.engine import fastest
+from fdisac.methods.engine import echo_in, fastest
 
 
 @pytest.mark.parametrize(
@@ -75,3 +75,15 @@ def test_a_stored_sweep_is_the_same_sweep_however_it_is_compiled(method):
     assert "compiled" not in fingerprint(method(compiled=False))["settings"]
     with pytest.raises(fdisac.InputError, match="compiled must be"):
         method(compiled="yes")
+
+
+def test_a_users_block_that_replaces_the_radar_channel_gets_the_echo_of_the_new_one():
+    echoes = []
+
+    class Doubting(TxBeam):
+        def quadratic(self, state):
+            echoes.append(abs(echo_in(state.replace(h_radar=0 * state.h_radar))).max())
+            return super().quadratic(state)
+
+    fdisac.solve(Scenario().draw(), CertifiedMethod(blocks=[RxBeam(), Doubting(), Interference()]))
+    assert max(echoes) == 0
