@@ -10,6 +10,7 @@ from bcdopt.block import with_variables
 from bcdopt.compiled.fingerprint import fingerprint
 from bcdopt.compiled.machine import run
 from bcdopt.compiled.recorder import FIELDS, Output, Recording, record
+from bcdopt.compiled.tape import stored_as
 from bcdopt.kernels.low_rank import minimize_lanes
 from bcdopt.result import Result, result_of
 from bcdopt.state import Array, State, locked, memo_of, updated
@@ -47,7 +48,7 @@ def _readable(value: Array) -> Array:
     array = value if value.strides[0] else value[:1]
     if array.dtype in _DOUBLES and array[:1].flags.c_contiguous:
         return array
-    return np.ascontiguousarray(array, complex if array.dtype.kind == "c" else float)
+    return np.ascontiguousarray(array, stored_as(array.dtype))
 
 
 def _array(found: Array, part: Output) -> Array:

@@ -10,7 +10,7 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 from bcdopt.compiled import rules
 from bcdopt.compiled.functions import FUNCTIONS, METHODS, REARRANGING, REDUCTIONS, unsupported
 from bcdopt.compiled.instructions import Op
-from bcdopt.compiled.tape import Tape, as_reals, flat_places
+from bcdopt.compiled.tape import Tape, as_reals, flat_places, stored_as
 from bcdopt.errors import SetupError
 from bcdopt.state import Traced
 
@@ -105,7 +105,7 @@ class Symbol(Traced, NDArrayOperatorsMixin):
             return Symbol(self.tape, rules.truth(self.tape, np.asarray(self.places))[()], dtype)
         if not np.can_cast(self.dtype, dtype, "same_kind"):
             raise unsupported(f"a cast from {self.dtype} to {dtype}")
-        return Symbol(self.tape, self.places.astype(_stored(dtype)), dtype)
+        return Symbol(self.tape, self.places.astype(stored_as(dtype)), dtype)
 
     def minimize_batch(self, vectors: Any, targets: Any, reals: Any, *settings: int) -> "Symbol":
         tape, (_, problems, size) = self.tape, vectors.shape
@@ -138,7 +138,7 @@ class Symbol(Traced, NDArrayOperatorsMixin):
             return self._rearranged(function, *arguments, **keywords)
         if function in (np.empty, np.zeros):  # With like=, for this package's own use.
             zeros = np.zeros(*arguments, **keywords)
-            return Symbol(self.tape, zeros.astype(_stored(zeros.dtype)), zeros.dtype)
+            return Symbol(self.tape, zeros.astype(stored_as(zeros.dtype)), zeros.dtype)
         implementation = _where if function is np.where else FUNCTIONS.get(function)
         if implementation is None:
             raise unsupported(f"{function.__module__}.{function.__name__}")
@@ -182,10 +182,6 @@ class Symbol(Traced, NDArrayOperatorsMixin):
             )
         first = Symbol.of(self.tape, first)
         return first._like(function(first.places, *_plain_key(rest), **keywords))
-
-
-def _stored(dtype: Any) -> type:
-    return complex if np.dtype(dtype).kind == "c" else float
 
 
 def _sample(value: Any) -> Any:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -106,6 +106,11 @@ class Tape:
             )
         self.nodes.append(node)
         return len(self.nodes) - 1
+
+
+def stored_as(dtype: np.dtype[Any]) -> type:
+    """The type that holds numbers of `dtype`, or their places."""
+    return complex if dtype.kind == "c" else float
 
 
 def as_reals(array: Array) -> Array:
