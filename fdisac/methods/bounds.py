@@ -6,6 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from bcdopt import State
 from fdisac.methods.alone import shares_without_interference
 from fdisac.methods.certified.bound import bound_design
 from fdisac.methods.general import proofs
@@ -57,7 +58,15 @@ def _in_chunks(bound: Callable[[Design], Array], design: Design) -> Array:
 
 
 def _by_duality(design: Design) -> Array:
-    return proofs.bound(Goal.of(design.options), design.scene)
+    """The general method leaves the proofs that it made in its state."""
+    goal, found = Goal.of(design.options), np.full(len(design.scene.beams), np.nan)
+    if isinstance(design.state, State) and "proof" in design.state:
+        found = proofs.recalled(design.state.batched().proof, goal, design.scene)
+    if (rows := np.flatnonzero(np.isnan(found))).size:
+        found[rows] = proofs.bound(
+            goal, (design if len(rows) == len(found) else design[rows]).scene
+        )
+    return found
 
 
 def _each_array_alone(design: Design) -> Array:

@@ -33,7 +33,7 @@ def joined(parts: Sequence[Beams]) -> Beams:
         return parts[0]
     if parts[0].sensing_beams is not None:
         most = max(part.sensing_beams.shape[1] for part in parts)  # type: ignore[union-attr]
-        parts = [attrs.evolve(p, sensing_beams=_padded(p.sensing_beams, most)) for p in parts]
+        parts = [attrs.evolve(p, sensing_beams=padded(p.sensing_beams, most)) for p in parts]
     histories = [part.history.objective for part in parts if part.history is not None]
     fields: dict[str, Any] = {
         name: np.concatenate([getattr(part, name) for part in parts])
@@ -54,5 +54,7 @@ def _joined_states(parts: Sequence[Beams]) -> dict[str, Any]:
     return found
 
 
-def _padded(beams: Any, count: int) -> Array:
-    return np.pad(beams, ((0, 0), (0, count - beams.shape[1]), (0, 0)))
+def padded(beams: Any, count: int) -> Array:
+    """A batch of streams, with silent ones added up to `count`."""
+    trials, streams, antennas = beams.shape
+    return np.concatenate([beams, np.zeros((trials, count - streams, antennas))], axis=1)

@@ -1,5 +1,6 @@
 """`crb`."""
 
+import functools
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -135,7 +136,8 @@ class Crb(Metric):
         size = np.vecdot(weights, np.diagonal(inverse, axis1=1, axis2=2))
         rows = (mixes / size[:, None, None])[:, None] @ slopes
         rows = rows.reshape(len(rows), 1, -1, rows.shape[-1])
-        return [Piece(Shape.RECIPROCAL, Form([Term("beams", rows, EVERY)]))]
+        turns = functools.partial(_turns, scene.links)
+        return [Piece(Shape.RECIPROCAL, Form([Term("beams", rows, EVERY, turns)]))]
 
     def best(self, links: Links) -> Array:
         """No beams give more information than R = I does, with noise alone."""
@@ -178,6 +180,18 @@ def _slopes(links: Links) -> tuple[Array, Array]:
     if links.slopes is None or links.slope_weights is None:
         raise InputError(f"there is no crb, because {_NO_SLOPES}")
     return links.slopes, links.slope_weights
+
+
+def _turns(links: Links, trials: Array) -> Array:
+    """The changes of the relaxation's rows with each change of Z that keeps tr(Zᵀ√W)."""
+    slopes, weights = _slopes(links)
+    counted, slopes = weights.any(axis=0), slopes[trials]
+    sizes = ratio(1.0, np.sqrt(energy(slopes).sum(axis=1)))[:, None]  # Whatever the units.
+    trace = np.sqrt(weights[trials][:, counted, None]) * np.eye(weights.shape[1])[counted] * sizes
+    others = np.linalg.qr(trace.reshape(len(trace), -1, 1), mode="complete").Q.mT[:, 1:]
+    mixes = others.reshape(len(trace), -1, 1, *trace.shape[1:]) * sizes[:, None, None]
+    turns = mixes @ slopes[:, None]
+    return turns.reshape(*turns.shape[:2], -1, turns.shape[-1])
 
 
 def _prefers_a_null(links: Links) -> bool:

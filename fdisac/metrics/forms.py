@@ -2,7 +2,7 @@
 
 import enum
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -21,11 +21,14 @@ class Term(NamedTuple):
         rows: (trials, entries, rows, n).
         mask: Broadcasts to (entries, rows, senders). The senders of "beams" are each downlink
             user's stream, and then all the others together.
+        turns: For one entry and a mask of one number: gives, for some trials, directions
+            (trials, count, rows, n). The rows plus any real mix of them make as true a bound.
     """
 
     variable: str
     rows: Array
     mask: Array
+    turns: Callable[[Array], Array] | None = None
 
     def weights(self, count: int) -> Array:
         """`mask` for `count` beams, of which the last sender may stand for several."""

@@ -109,7 +109,7 @@ class SumRate(Rate):
 
 def _together(piece: Piece, scene: Scene) -> Piece:
     """For users with one antenna: a tangent of log₂det(I + HXHᴴ), their rate in cooperation."""
-    ((variable, channels, _),) = piece.above.terms
+    ((variable, channels, *_),) = piece.above.terms
     if variable == "beams" and channels.shape[2] == 1:
         arriving, rows, mask = scene.downlinks[:, :, 0], channels[:, :, 0], EVERY
     elif variable == "precoders" and channels.shape[3] == 1:

@@ -171,5 +171,6 @@ def _budget_rows(reading: Reading) -> tuple[int, int]:
 
 def _pull(beams: Array, gradients: Array, prices: Array) -> Array:
     """A curvature for each beam from all that gains by its length. It is right for logarithms."""
-    gains = np.maximum(np.matvec(gradients.view(float).swapaxes(1, 2), beams.view(float)), 0)
+    reals = np.ascontiguousarray(beams).view(float)
+    gains = np.maximum(np.matvec(gradients.view(float).swapaxes(1, 2), reals), 0)
     return (gains[..., 0] + np.matvec(gains[..., 1:], prices)) / (4 * energy(beams) + 1e-30)

@@ -1,67 +1,18 @@
 """Lagrangian duality: from any beams and multipliers to a proof. docs/general.md derives it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
+from fdisac.methods.general import dual
+from fdisac.methods.general.affine import Affine, Inequalities
 from fdisac.methods.general.relaxed import Relaxed, rises
-from fdisac.metrics.forms import Form
+from fdisac.metrics.forms import Form, Piece
 from fdisac.metrics.goal import Goal, Limit
 from fdisac.metrics.metric import DB
 from fdisac.metrics.scene import Scene
 from fdisac.model.checks import Array
-
-_ROUNDING = 1e-13
-
-
-class Affine:
-    """constant + Σ tr(Z·covariance) over the senders, for each trial. It starts at zero."""
-
-    def __init__(self, scene: Scene) -> None:
-        trials, users, _, antennas = scene.links.downlink.shape
-        uplinks, size = scene.precoders.shape[1:]
-        self.constant, self._size = np.zeros(trials), np.zeros(trials)
-        self.matrices = {
-            "beams": np.zeros((trials, users + 1, antennas, antennas), complex),
-            "precoders": np.zeros((trials, uplinks, size, size), complex),
-        }
-
-    def add(self, form: Form, weights: Array) -> None:
-        """Add Σ weight·entry of `form`."""
-        self.shift(weights * form.constant)
-        for term in form.terms:
-            matrices = self.matrices[term.variable]
-            trials, senders, size, _ = matrices.shape
-            each = (weights[..., None, None] * term.weights(senders)).reshape(trials, -1, senders)
-            rows = term.rows.reshape(trials, 1, -1, size)
-            matrices += (rows.conj().mT * each.mT[:, :, None]) @ rows
-            self._size += (np.vecdot(rows, rows).real @ np.abs(each)).sum(axis=(1, 2))
-
-    def shift(self, constants: Array) -> None:
-        """Add the sum of `constants`, (trials, entries)."""
-        self.constant += constants.sum(axis=1)
-        self._size += np.abs(constants).sum(axis=1)
-
-    def most(self, ceilings: "Affine") -> Array:
-        """Its largest value within the budgets, given that `ceilings` is not negative."""
-        # An eigenvalue is no less than any diagonal entry, which shows most ceilings to be idle.
-        tops, caps = self._largest(), ceilings._largest(lambda z: np.einsum("...ii->...i", z).real)
-        if (-caps > ceilings.constant[:, None]).any():
-            caps = ceilings._largest()
-        with np.errstate(divide="ignore", invalid="ignore"):
-            traces = np.where(caps < 0, np.minimum(ceilings.constant[:, None] / -caps, 1), 1)
-        return self.constant + np.vecdot(np.maximum(tops, 0), traces) + _ROUNDING * self._size
-
-    def _largest(self, spectrum: Callable[[Array], Array] = np.linalg.eigvalsh) -> Array:
-        """The largest eigenvalue under each budget, rounded up."""
-        sound = np.isfinite(self._size)
-        streams, users = (
-            spectrum(np.where(sound[:, None, None, None], z, 0)).max(axis=-1, initial=-np.inf)
-            for z in self.matrices.values()
-        )
-        found = np.concatenate([streams.max(axis=1, keepdims=True), users], axis=1)
-        return found + _ROUNDING * self._size[:, None]
 
 
 class Certificate:
@@ -72,74 +23,127 @@ class Certificate:
         scene: Any beams. The nearer they are to its optimum, the tighter is the proof.
         prices: For each term, then each limit: what the Lagrangian gains from each entry, per unit
             of the metric. None is negative.
-        leeway: For each limit, the logarithm of the ratio by which to loosen it, (trials, 1).
+        leeway: For each limit, the logarithm of the ratio by which to loosen each of its rows.
+        scale: What one unit of the Lagrangian is worth of a goal that is a sum.
+        aim: A value of the goal that `tighten` should prove to be out of reach.
     """
 
-    def __init__(self, goal: Goal, scene: Scene, prices: list[Array], leeway: list[Array]) -> None:
-        self._goal, self._scene, self._prices = goal, scene, prices[: len(goal.terms)]
-        self._sum, self._ceilings = Affine(scene), Affine(scene)
-        for limit, price, room in zip(goal.limits, prices[len(goal.terms) :], leeway, strict=True):
-            self._add_limit(limit, price, room)
+    def __init__(
+        self,
+        goal: Goal,
+        scene: Scene,
+        prices: list[Array],
+        leeway: list[Array],
+        scale: Array,
+        aim: Array | None = None,
+    ) -> None:
+        self._goal, self._scene, self._scale, self._aim = goal, scene, scale, aim
+        self._sense, terms = 1 if goal.maximize else -1, len(goal.terms)
+        self._worst: Any = next((m for m, _ in goal.terms if m.quotients), None)  # type: ignore[attr-defined]
+        if self._worst:
+            self._level = self._level_of_worst()
+            part = self._levels(self._worst, prices[0] + 1e-100, lambda _: self._level)
+            self._parts = [part._replace(term=0)]
+        else:
+            self._parts = [part for n in range(terms) for part in self._term(n, prices[n])]
+        self._parts += map(self._limit, goal.limits, prices[terms:], leeway)
+        if not terms:  # Only the ratios of the multipliers count.
+            self._parts = [part._replace(term=0) for part in self._parts]
 
     def infeasible(self) -> Array:
         """Whether no beams keep the limits."""
-        return self._sum.most(self._ceilings) < 0
+        return self._most() < 0
 
-    def bound(self, scale: Array) -> Array:
-        """On the goal, once. `scale` is what one unit of the Lagrangian is worth of a sum."""
-        metric, weight = self._goal.terms[0]
-        assert isinstance(metric, Relaxed)
-        if metric.quotients:
-            return weight * self._of_worst_entry(metric)
-        value, sense = np.zeros(len(scale)), 1 if self._goal.maximize else -1
-        for (metric, weight), price in zip(self._goal.terms, self._prices, strict=True):
-            entries = metric.entries(self._scene)
-            shares = metric.total_slopes(entries)
-            if shares is None:  # No mean of the entries is worse than the worst.
-                shares = (price + 1e-300) / (price + 1e-300).sum(axis=1, keepdims=True)
-                value += weight * np.vecdot(shares, entries)
-            else:
-                value += weight * metric.total(entries)
-            self._add_tangent(metric, abs(weight) * shares / scale[:, None])
-        return value + sense * scale * self._sum.most(self._ceilings)
+    def bound(self) -> Array:
+        """On the goal."""
+        if not self._worst:
+            return self._goal.value(self._scene) + self._sense * self._scale * self._most()
+        # A design that beats the level keeps it, by at least (its own − the level)·Σ weight.
+        ((piece, _, _),), own = self._worst.pieces(self._scene), self._parts[0]
+        room = self._most() / np.abs(np.vecdot(own.multipliers, own.forms[0][1]))
+        room = np.maximum(room, 0) if piece.below.terms else room
+        reach = self._level[:, 0] + (room if rises(self._worst, piece) else -room)
+        return self._goal.terms[0][1] * piece.shape.of(np.maximum(reach, 0))[0]
 
-    def _of_worst_entry(self, metric: Relaxed) -> Array:
-        """A design that beats the level t keeps it, by at least (its own − t)·Σ weight."""
-        ((piece, q, _),) = metric.pieces(self._scene)
-        sense = 1 if rises(metric, piece) else -1
-        level = sense * (sense * q).min(axis=1, keepdims=True)
-        weights = self._add_levels(metric, self._prices[0] + 1e-100, lambda _: level)
-        room = np.maximum(self._sum.most(self._ceilings), 0) / weights.sum(axis=1)
-        return piece.shape.of(np.maximum(level[:, 0] + sense * room, 0))[0]
+    def tighten(self, lead: Array | float) -> Array:
+        """Move the multipliers until they prove the aim, or cannot gain a small share of `lead`.
 
-    def _add_limit(self, limit: Limit, prices: Array, leeway: Array) -> None:
+        That is a difference of the Lagrangian. With no goal, the aim is that it be negative.
+        Where the aim is not proven, the result is the best covariance of each stream.
+        """
+        enough = np.zeros(len(self._scale))
+        if self._goal.terms and not self._worst:
+            enough = self._sense * (self._aim - self._goal.value(self._scene)) / self._scale
+        precision = 0.03 * lead + 0 * enough
+        self._parts, covariances = dual.minimized(self._scene, self._parts, enough, precision)
+        return covariances
+
+    def _most(self) -> Array:
+        ceilings = Affine(self._scene, [part for part in self._parts if part.ceilings])
+        return Affine(self._scene, self._parts).most(ceilings)
+
+    def _level_of_worst(self) -> Array:
+        """The quotient that the aim stands for or, with none, the worst at the scene."""
+        ((piece, q, _),) = self._worst.pieces(self._scene)
+        if self._aim is not None:
+            return piece.shape.inverse(self._aim[:, None] / self._goal.terms[0][1])
+        return (np.min if rises(self._worst, piece) else np.max)(q, axis=1, keepdims=True)
+
+    def _term(self, number: int, prices: Array) -> Iterator[Inequalities]:
+        """How much better than at the scene a term of a sum can be."""
+        metric, weight = self._goal.terms[number]
+        entries, worth = metric.entries(self._scene), abs(weight) / self._scale[:, None]
+        if (shares := metric.total_slopes(entries)) is not None:
+            yield self._summed(metric, worth * shares, 0, np.ones(worth.shape))._replace(
+                term=number
+            )
+            return
+        # No mean of the entries is worse than the worst.
+        shares = (prices + 1e-100) / (prices + 1e-100).sum(axis=1, keepdims=True)
+        leads = worth * np.abs(entries - metric.total(entries)[:, None])
+        for own, form, factors, constant in self._tangents(metric, worth + 0 * entries):
+            yield Inequalities(leads[:, own] + constant, [(form, factors)], shares[:, own], number)
+
+    def _limit(self, limit: Limit, prices: Array, leeway: Array) -> Inequalities:
         metric = limit.metric
         assert isinstance(metric, Relaxed)
         leeway = leeway * (-1 if metric.maximize else 1)
         level = limit.level + DB * leeway if metric.in_db else limit.level * np.exp(leeway)
         if metric.quotients:
-            self._add_levels(metric, prices, lambda piece: piece.shape.inverse(level))
-            return
+            return self._levels(metric, prices, lambda piece: piece.shape.inverse(level))
         entries = metric.entries(self._scene)
         shares: Any = metric.total_slopes(entries)
         price = prices.sum(axis=1, keepdims=True) / shares.sum(axis=1, keepdims=True)
-        margin = metric.total(entries)[:, None] - level
-        self._sum.shift(price * (margin if metric.maximize else -margin))
-        self._add_tangent(metric, price * shares)
+        total = metric.total(entries)[:, None]
+        size = np.abs(total) + np.abs(level) + 1e-100
+        margin = (total - level) / (size if metric.maximize else -size)
+        return self._summed(metric, shares / size, margin, price * size)
 
-    def _add_levels(self, metric: Relaxed, prices: Array, level_of: Any) -> Array:
-        """Add weight·(above − level·below), or its negative: not negative if the level is kept."""
+    def _levels(
+        self, metric: Any, prices: Array, level_of: Callable[[Piece], Array]
+    ) -> Inequalities:
+        """above − level·below, over its size, with the sign that is positive within the level."""
         ((piece, q, below),) = metric.pieces(self._scene)
-        weights, up = prices * np.abs(piece.shape.of(q)[1]) / below, rises(metric, piece)
-        for total in (self._sum,) if up else (self._sum, self._ceilings):
-            total.add(piece.above, weights if up else -weights)
-            total.add(piece.below, (-weights if up else weights) * level_of(piece))
-        return weights
+        level, up = level_of(piece), rises(metric, piece)
+        size = np.maximum(q, level) + 1e-100
+        factors = (1 if up else -1) / (size * below)
+        forms = [(piece.above, factors), (piece.below, -factors * level)]
+        multipliers = prices * np.abs(piece.shape.of(q)[1]) * size
+        return Inequalities(np.zeros(q.shape), forms, multipliers, ceilings=not up)
 
-    def _add_tangent(self, metric: Any, prices: Array) -> None:
-        """Add the change of Σ price·entry from the scene, counted so that more is better."""
+    def _summed(self, metric: Any, prices: Array, margin: Any, multiplier: Array) -> Inequalities:
+        """`margin` plus the change of Σ price·entry."""
+        tangents = list(self._tangents(metric, prices))
+        constant = margin + sum(one[3].sum(axis=1, keepdims=True) for one in tangents)
+        return Inequalities(constant, [one[1:3] for one in tangents], multiplier)
+
+    def _tangents(self, metric: Any, prices: Array) -> Iterator[tuple[slice, Form, Array, Array]]:
+        """Each piece's entries, and the change of price·entry there as factor·form + constant.
+
+        It is counted from the scene, and so that more is better.
+        """
+        end = 0
         for piece, q, _ in metric.pieces(self._scene):
-            price, prices = np.split(prices, [q.shape[1]], axis=1)
-            weights = price * piece.shape.of(q)[1] * (1 if metric.maximize else -1)
-            self._sum.add(piece.above, weights)
-            self._sum.shift(-weights * q)
+            own = slice(end, end := end + q.shape[1])
+            factors = prices[:, own] * piece.shape.of(q)[1] * (1 if metric.maximize else -1)
+            yield own, piece.above, factors, -factors * q

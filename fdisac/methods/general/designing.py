@@ -8,10 +8,10 @@ import numpy as np
 
 import bcdopt
 from bcdopt import State
-from fdisac.methods.chunks import joined
-from fdisac.methods.general import search, streams
+from fdisac.methods.chunks import joined, padded
+from fdisac.methods.general import convex, search, streams
 from fdisac.methods.general.block import Beamformers
-from fdisac.methods.general.race import Outcome, race, with_levels
+from fdisac.methods.general.race import Outcome, race
 from fdisac.methods.results import statuses
 from fdisac.model.beams import Beams, History, Status
 from fdisac.model.checks import Array
@@ -33,7 +33,7 @@ def in_chunks(problem: Problem, design: Callable[[Problem], Beams]) -> Beams:
     parts = [design(problem[first : first + size]) for first in firsts]
     most = max(part.state.beams.shape[1] for part in parts)
     for number, (first, part) in enumerate(zip(firsts, parts, strict=True)):
-        beams = np.pad(part.state.beams, ((0, 0), (0, most - part.state.beams.shape[1]), (0, 0)))
+        beams = padded(part.state.beams, most)
         state = part.state.replace(beams=beams, trial=first + part.state.trial)
         parts[number] = attrs.evolve(part, state=state)
     return joined(parts)
@@ -64,17 +64,19 @@ def designed(
     best = search.finished(solver, data, best)
     if objective.goal.has_rates:
         best = search.improved(solver, data, best, search.Switches.among(problem))
-    if sensing_streams and any(metric.senses for metric in objective.goal.metrics):
-        best = search.improved(solver, data, best, search.one_more_stream(block))
-    frame, state = objective.frame, with_levels(objective, data.replace(**best.entries))
-    state = streams.pruned(objective, state)
+    proof = {}
+    if sensing_streams and convex.can_prove(solver, data):
+        best, proof["proof"] = convex.proven(solver, data, best)
+    elif sensing_streams:
+        best = search.with_more_streams(solver, data, best)
+    frame, state = objective.frame, streams.pruned(objective, data.replace(**best.entries))
     kept = ("trial", "scale", "urgency", "levels", *best.entries)
     return attrs.evolve(
         _beams(problem, best, state.beams),
         radar_beam=_shaped(frame.scene(state).radar_beams),
         variables={one.name: one.value(state[one.name]) for one in frame.variables},
         channels=frame.changed(problem, state) if frame.variables else None,
-        state=State(**{name: state[name] for name in kept}),
+        state=State(**{name: state[name] for name in kept}, **proof),
     )
 
 
@@ -83,7 +85,7 @@ def _beams(problem: Problem, best: Outcome, beams: Array) -> Beams:
     sensing = beams[:, users:]
     status = statuses(best.converged, np.isinf(best.miss))
     status[(best.miss > 0) & np.isfinite(best.miss)] = Status.LIMITS_UNMET
-    sweeps = np.count_nonzero(~np.isnan(best.history), axis=1)
+    sweeps = best.sweeps
     return Beams(
         tx_beam=math.sqrt(problem.downlink_power) * _shaped(beams[:, :users]),
         sensing_beams=math.sqrt(problem.downlink_power) * sensing[:, sensing.any(axis=(0, 2))],

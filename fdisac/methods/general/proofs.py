@@ -1,41 +1,16 @@
 """Bounds for any goal, and proofs that limits cannot be kept.
 
-Multipliers of the goal's relaxation give a `Certificate`, which is true whatever they are. They are
-read at the design's beams. Where that leaves a gap, the general method first improves the beams.
+Multipliers of the goal's relaxation give a `Certificate`, which is true whatever they are.
 """
-
-import math
 
 import attrs
 import numpy as np
 
-from bcdopt import State
-from fdisac.methods.general import search, streams, task
-from fdisac.methods.general.block import Beamformers, entry_prices
-from fdisac.methods.general.certificate import Certificate
-from fdisac.methods.general.objective import GoalObjective
-from fdisac.methods.general.race import KEPT, race, with_levels
-from fdisac.methods.general.relaxed import relaxed_goal, unrelaxed
-from fdisac.methods.general.units import Frame
-from fdisac.metrics.goal import TOLERANCE_DB, Goal
-from fdisac.metrics.metric import DB
+from fdisac.methods.general.relaxation import Relaxation
+from fdisac.methods.general.relaxed import relaxed_goal
+from fdisac.metrics.goal import Goal
 from fdisac.metrics.scene import Scene
 from fdisac.model.checks import Array
-from fdisac.model.linalg import energy, unit
-from fdisac.model.options import Options
-
-_OPTIONS = Options(tolerance=1e-10, max_iterations=100)
-_WORTH = 1e-4
-_STIR = 1e-3
-_NEAR = 0.04
-_ROUNDS = (14, 24, 60, 400, math.inf)
-"""The sweeps after each attempt at a bound. The last has none to follow."""
-
-_PROVEN = 8e-4
-"""A gap that is small enough."""
-
-_SOLVED = 2e-3
-"""The share of a larger gap that may come from not solving the relaxation to its end."""
 
 
 @np.errstate(all="ignore")
@@ -56,9 +31,48 @@ def bound(goal: Goal, scene: Scene) -> Array:
         if relaxed.terms:
             kept = {id(metric.metric) for metric, _ in relaxed.terms}  # type: ignore[attr-defined]
             rest = sum(value for key, value in best.items() if key not in kept)
-            found.append(_Relaxation(relaxed, scene).bound() + rest)
-    tightest = np.fmin.reduce(sense * np.array(found))
-    return sense * np.where(np.isnan(tightest), np.inf, tightest + 1e-12 * np.abs(tightest))
+            relaxation = Relaxation(relaxed, scene)
+            relaxation.solve()
+            found.append(relaxation.bound + rest)
+    return _rounded(goal, sense * np.fmin.reduce(sense * np.array(found)))
+
+
+@np.errstate(all="ignore")
+def of_convex(goal: Goal, scene: Scene, *, thorough: bool) -> tuple[Array, Array]:
+    """A proof that the design is optimal, (trials, figures), or NaN where none was found.
+
+    It holds the bound, and then the figures by which `recalled` knows the design. Where a
+    `thorough` search finds none, the covariances that come second are those of a better design.
+    """
+    relaxation = Relaxation(relaxed_goal(goal, scene, joint=False), scene)
+    relaxation.read(near=np.inf if thorough else 0)
+    proof = np.column_stack([_rounded(goal, relaxation.bound), _figures(goal, scene)])
+    return np.where(relaxation.proven[:, None], proof, np.nan), relaxation.covariances
+
+
+@np.errstate(all="ignore")
+def recalled(proof: Array, goal: Goal, scene: Scene) -> Array:
+    """The bound of a proof `of_convex`, or NaN where goal, limits, channels or beams differ."""
+    figures = _figures(goal, scene)
+    if figures.shape != proof[:, 1:].shape:
+        return np.full(len(figures), np.nan)
+    same = np.abs(figures - proof[:, 1:]) <= 1e-9 * np.abs(figures)
+    return np.where(same.all(axis=1), proof[:, 0], np.nan)
+
+
+def _figures(goal: Goal, scene: Scene) -> Array:
+    """The sense and the value of the goal, and each limit's level and entries."""
+    found = [np.full(len(scene.beams), goal.maximize), goal.value(scene)]
+    for limit in goal.limits:
+        values = limit.values(limit.metric.entries(scene))
+        found += [values + 100 * limit.metric.in_db, limit.level + np.zeros(values.shape)]
+    return np.column_stack(found)
+
+
+def _rounded(goal: Goal, bound: Array) -> Array:
+    """Away from the designs. Where it is NaN, nothing is proven."""
+    sense = 1 if goal.maximize else -1
+    return np.where(np.isnan(bound), sense * np.inf, bound + sense * 1e-12 * np.abs(bound))
 
 
 @np.errstate(all="ignore")
@@ -68,7 +82,7 @@ def infeasible(goal: Goal, scene: Scene) -> Array:
     for joint in _choices(attrs.evolve(goal, terms=()), scene):
         relaxed = attrs.evolve(relaxed_goal(goal, scene, joint=joint), terms=())
         if relaxed.limits:
-            proven |= _Relaxation(relaxed, scene).infeasible()
+            proven |= Relaxation(relaxed, scene).infeasible()
     return proven
 
 
@@ -78,123 +92,3 @@ def _choices(goal: Goal, scene: Scene) -> tuple[bool, ...]:
     downlinks, uplinks = links.downlink.shape[1:3], links.uplink.shape[1::2]
     several = any(users > 1 and antennas == 1 for users, antennas in (downlinks, uplinks))
     return (False, True) if several and goal.has_rates else (False,)
-
-
-class _Relaxation:
-    """A relaxed goal on the links of a design, whose beams are in `scene`."""
-
-    def __init__(self, goal: Goal, scene: Scene) -> None:
-        self._goal, self._objective = goal, GoalObjective(goal, Frame.around(scene.links))
-        self._solver, frame = task.solver_of(self._objective, _OPTIONS), self._objective.frame
-        self._block: Beamformers = self._solver.blocks[0]  # type: ignore[assignment]
-        data = frame.data().replace(beams=scene.beams, precoders=scene.precoders)
-        scale = np.nan_to_num(self._objective.scale(frame.scene(data)), posinf=0)
-        self._data = data.replace(scale=np.where(scale > 0, scale, 1), urgency=np.ones(len(scale)))
-        self._leeway = []
-        for own in unrelaxed(goal).limits:
-            margins = own.margins(own.values(own.metric.entries(scene)))[0]
-            self._leeway.append(np.clip(-margins.min(axis=1, keepdims=True), 0, TOLERANCE_DB / DB))
-
-    def bound(self) -> Array:
-        """The tightest that any round gives. A trial leaves once more rounds would gain little."""
-        sense, state = 1 if self._goal.maximize else -1, with_levels(self._objective, self._data)
-        design, found = self._value(state), np.full(len(state.trial), np.nan)
-        state = self._solver.start(state).result().state
-        for sweeps in _ROUNDS:
-            rows, swept = state.trial, sweeps > _ROUNDS[0]
-            for multipliers in (*[state.limits_multiplier] * swept, self._balanced(state)):
-                proven = self._certificate(state, multipliers).bound(self._scale(state))
-                found[rows] = np.fmin(found[rows], sense * proven)
-            kept = self._objective.slacks(state)["limits"].min(axis=1) >= -KEPT
-            gap = self._distance(sense * found[rows], design[rows])
-            slack = self._distance(sense * found[rows], self._value(state))
-            going = ~(
-                (gap <= _PROVEN) | (kept & (slack <= _SOLVED * np.minimum(gap, 0.25) + _WORTH))
-            )
-            if not going.any() or sweeps == math.inf:
-                break
-            if sweeps < _ROUNDS[-2]:
-                state = self._improved(state[going], int(sweeps), swept | (gap[going] < _NEAR))
-            else:
-                state = self._polished(rows[going], int(sweeps))
-        return sense * found
-
-    def infeasible(self) -> Array:
-        """The trials on which the limits are proven out of reach. The goal has no terms."""
-        solver, data = self._solver, self._data
-        best = race(solver, data, [_stirred(data)])
-        best = search.improved(solver, data, best, search.one_more_stream(self._block, _WORTH), 0.0)
-        state = with_levels(self._objective, data.replace(**best.entries))
-        return self._certificate(state, state.limits_multiplier).infeasible()
-
-    def _improved(self, state: State, sweeps: int, settled: Array) -> State:
-        """`state` after some sweeps. A `settled` trial first gets any stream that may help it."""
-        if (rows := np.flatnonzero(settled)).size:
-            some, more = streams.with_one_more(self._block, state[rows], _WORTH)
-            if some.size:
-                beams = np.pad(state.beams, ((0, 0), (0, 1), (0, 0)))
-                beams[rows[some]] = more
-                state = state.replace(beams=beams)
-        start = {"beams": state.beams, "precoders": state.precoders}
-        start = _stirred(state) if sweeps == _ROUNDS[0] else start
-        stopping, data = attrs.evolve(self._solver.stopping, max_sweeps=sweeps), self._data
-        best = race(self._solver.replace(stopping=stopping), data[state.trial], [start])
-        return with_levels(self._objective, data[state.trial].replace(**best.entries))
-
-    def _polished(self, rows: Array, sweeps: int) -> State:
-        """The design after more sweeps on the metrics themselves, which know their curvature."""
-        objective = GoalObjective(unrelaxed(self._goal), self._objective.frame)
-        objective = self._objective if objective.free_rx else objective
-        solver = task.solver_of(objective, attrs.evolve(_OPTIONS, max_iterations=sweeps))
-        best = race(solver, self._data[rows], [_stirred(self._data[rows])])
-        state = with_levels(self._objective, self._data[rows].replace(**best.variables))
-        return self._solver.start(state).result().state
-
-    def _balanced(self, state: State) -> Array:
-        """The nearest multipliers under which no beam gains by its length alone.
-
-        Beams that are off by ε give multipliers, and so a gap, that are off by ε. These leave ε².
-        """
-        gradients = self._block.gradients(state, self._objective.reading(state))
-        pulls = [np.vecdot(state[n][:, None], gradients[n]).real for n in ("beams", "precoders")]
-        goal, limits = np.split(np.concatenate(pulls, axis=2), [1], axis=1)
-        multipliers = np.maximum(state.limits_multiplier, 0)
-        moves = limits * multipliers[..., None] ** 2
-        gram = np.nan_to_num(limits.mT @ moves, posinf=0, neginf=0)
-        diagonal = np.einsum("...ii->...i", gram)
-        diagonal += 1e-9 * diagonal + 1e-100
-        excess = (goal + multipliers[:, None] @ limits).mT
-        return multipliers - (moves @ np.linalg.solve(gram, excess))[..., 0]
-
-    def _certificate(self, state: State, multipliers: Array) -> Certificate:
-        reading = self._objective.reading(state)
-        prices = entry_prices(self._goal, reading, np.maximum(multipliers, 0))
-        leeway = [room[state.trial] for room in self._leeway]
-        return Certificate(self._goal, reading.scene, prices, leeway)
-
-    def _scale(self, state: State) -> Array:
-        """What one unit of the Lagrangian is worth of the goal."""
-        if len(self._goal.terms) > 1 or not self._goal.terms[0][0].positive:
-            return state.scale
-        own = self._objective.scale(self._objective.reading(state).scene)  # Of a logarithm.
-        return np.maximum(own, 1e-14 * state.scale)
-
-    def _value(self, state: State) -> Array:
-        return self._goal.value(self._objective.reading(state).scene)
-
-    def _distance(self, bound: Array, value: Array) -> Array:
-        """As a share of the value, on a linear scale."""
-        (metric, weight), *others = self._goal.terms
-        size = DB * abs(weight) if metric.in_db and not others else np.abs(value)
-        return np.abs(bound - value) / (size + 1e-300)
-
-
-def _stirred(state: State) -> dict[str, Array]:
-    """Its beams, of which none is left at zero, where the method could not move it."""
-    found = {}
-    for seed, name in enumerate(("beams", "precoders"), 1):
-        shape = (*state[name].shape[1:], 2)
-        noise = unit(np.random.default_rng(seed).normal(size=shape).view(complex)[..., 0])
-        sizes = np.sqrt(energy(state[name]))[..., None]
-        found[name] = state[name] + noise * np.where(sizes > 0, _STIR * sizes, _STIR)
-    return found

@@ -8,6 +8,7 @@ import numpy as np
 import bcdopt
 from bcdopt import State
 from bcdopt.result import stacked_histories
+from fdisac.methods.chunks import padded
 from fdisac.methods.general.amplitudes import within_budgets
 from fdisac.methods.general.block import Beamformers
 from fdisac.methods.general.judge import MARGIN, Judge
@@ -45,7 +46,9 @@ class Outcome:
     @classmethod
     def joined(cls, parts: Sequence["Outcome"]) -> "Outcome":
         """Those of consecutive trials, as one."""
-        entries = {n: np.concatenate([p.entries[n] for p in parts]) for n in parts[0].entries}
+        most = max(part.entries["beams"].shape[1] for part in parts)
+        each = [p.entries | {"beams": padded(p.entries["beams"], most)} for p in parts]
+        entries = {name: np.concatenate([one[name] for one in each]) for name in each[0]}
         figures = (np.concatenate([getattr(p, name) for p in parts]) for name in _FIGURES)
         return cls(entries, *figures, stacked_histories([part.history for part in parts]))  # type: ignore[call-arg]
 
@@ -54,20 +57,32 @@ class Outcome:
         """`entries` without the multipliers."""
         return {name: value for name, value in self.entries.items() if name != "limits_multiplier"}
 
+    @property
+    def sweeps(self) -> Array:
+        """How many each trial has run."""
+        return np.count_nonzero(~np.isnan(self.history), axis=1)
+
     def followed_by(self, rows: Array, later: "Outcome") -> "Outcome":
         """This outcome, in which the trials `rows` went on as in `later`."""
-        more = later.entries["beams"].shape[1] - self.entries["beams"].shape[1]
-        beams = np.pad(self.entries["beams"], ((0, 0), (0, more), (0, 0)))
-        padded = attrs.evolve(self, entries=self.entries | {"beams": beams})
         history = np.concatenate([self.history[rows], later.history], axis=1)
         history = np.take_along_axis(history, np.isnan(history).argsort(axis=1, stable=True), 1)
+        return self.replaced(rows, attrs.evolve(later, history=history))
+
+    def replaced(self, rows: Array, other: "Outcome") -> "Outcome":
+        """This outcome, with `other` for the trials `rows`."""
         order = np.arange(len(self.value))
         order[rows] = len(order) + np.arange(len(rows))
-        return Outcome.joined([padded, attrs.evolve(later, history=history)])[order]
+        return Outcome.joined([self, other])[order]
+
+    def scaled(self, factors: Array) -> "Outcome":
+        """The same designs, if the goal of each counts that many times as much."""
+        multipliers = {"limits_multiplier": self.entries["limits_multiplier"] * factors[:, None]}
+        value, history = self.value * factors, self.history * factors[:, None]
+        return attrs.evolve(self, entries=self.entries | multipliers, value=value, history=history)
 
     def __getitem__(self, rows: Array) -> "Outcome":
-        entries = {name: value[rows] for name, value in self.entries.items()}
-        return Outcome(entries, *(part[rows] for part in attrs.astuple(self, recurse=False)[1:]))
+        figures = (getattr(self, name)[rows] for name in (*_FIGURES, "history"))
+        return Outcome(rows_of(self.entries, rows), *figures)
 
     def beats(self, other: "Outcome", by: Array | float) -> Array:
         """Whether each misses the limits less, or keeps them with a value more than `by` higher."""
@@ -88,7 +103,7 @@ def race(
         parts = np.array_split(np.arange(trials), -(-trials // size))
         return Outcome.joined(
             [
-                race(solver, data[r], [_rows(start, r) for start in starts], holder and holder[r])
+                race(solver, data[r], [rows_of(start, r) for start in starts], holder and holder[r])
                 for r in parts
             ]
         )
@@ -132,7 +147,8 @@ def _outcome(
     return Outcome(entries, value, miss, result.converged, history)
 
 
-def _rows(entries: dict[str, Array], rows: Array) -> dict[str, Array]:
+def rows_of(entries: dict[str, Array], rows: Array) -> dict[str, Array]:
+    """Some trials of each entry."""
     return {name: value[rows] for name, value in entries.items()}
 
 

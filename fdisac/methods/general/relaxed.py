@@ -19,6 +19,7 @@ class Relaxed(Metric):
     def __init__(self, metric: Metric, *, quotients: bool, joint: bool) -> None:
         self.metric, self.quotients, self.joint = metric, quotients, joint
         self.name, self.maximize, self.positive = metric.name, metric.maximize, metric.positive
+        self.senses = metric.senses
 
     def pieces(self, scene: Scene) -> list[tuple[Piece, Array, Array]]:
         """Each piece, with its quotient and its denominator at `scene`."""
@@ -101,3 +102,12 @@ def unrelaxed(goal: Any) -> Goal:
     terms = tuple((relaxed.metric, weight) for relaxed, weight in goal.terms)
     limits = tuple(attrs.evolve(limit, metric=limit.metric.metric) for limit in goal.limits)
     return Goal(terms, goal.maximize, limits)
+
+
+def is_exact(goal: Goal, scene: Scene) -> bool:
+    """Whether `relaxed_goal` keeps every term and limit, each with its denominator."""
+    relaxed: Any = relaxed_goal(goal, scene, joint=False)
+    if (len(relaxed.terms), len(relaxed.limits)) != (len(goal.terms), len(goal.limits)):
+        return False
+    summed = [one.metric for one in relaxed.metrics if not one.quotients]
+    return not any(piece.below.terms for metric in summed for piece in metric.relaxation(scene))

@@ -9,7 +9,7 @@ import bcdopt
 from bcdopt import State
 from fdisac.methods.general import streams
 from fdisac.methods.general.block import Beamformers
-from fdisac.methods.general.race import Outcome, race
+from fdisac.methods.general.race import Outcome, race, rows_of
 from fdisac.methods.general.starts import QUIET
 from fdisac.model.checks import Array
 from fdisac.model.covariance import Sources, inverse_covariance
@@ -43,12 +43,9 @@ def scouted(
     rows = np.flatnonzero(~(agreed & (best.value >= (1 - _NEAR_CEILING) * ceiling)))
     if not (rows.size and starts[2:]):
         return best
-    others = [{name: value[rows] for name, value in start.items()} for start in starts[2:]]
-    found = race(solver, data[rows], others, best[rows])
+    found = race(solver, data[rows], [rows_of(start, rows) for start in starts[2:]], best[rows])
     better = found.beats(best[rows], 1e-9)
-    order = every.copy()
-    order[rows[better]] = len(every) + np.flatnonzero(better)
-    return Outcome.joined([best, found])[order]
+    return best.replaced(rows[better], found[better])
 
 
 def improved(
@@ -71,10 +68,8 @@ def improved(
 
 def finished(solver: bcdopt.Solver, data: State, best: Outcome) -> Outcome:
     """Run again, with a clean memory, the winners that were stopped early."""
-    sweeps = np.count_nonzero(~np.isnan(best.history), axis=1)
-    rows = np.flatnonzero(
-        ~best.converged & (best.miss == 0) & (sweeps < solver.stopping.max_sweeps)
-    )
+    early = best.sweeps < solver.stopping.max_sweeps
+    rows = np.flatnonzero(~best.converged & (best.miss == 0) & early)
     if not rows.size:
         return best
     found = race(solver, data[rows], [best[rows].variables])
@@ -88,25 +83,34 @@ def feasible(solver: bcdopt.Solver, data: State, best: Outcome, start: dict[str,
     if not rows.size:
         return best
     relaxed = data[rows].replace(urgency=np.full(len(rows), _IDLE))
-    other = {name: value[rows] for name, value in start.items()}
-    found = race(solver, relaxed, [best[rows].variables, other])
+    found = race(solver, relaxed, [best[rows].variables, rows_of(start, rows)])
     if not (kept := np.flatnonzero(found.miss == 0)).size:
         return best
     rows, found = rows[kept], found[kept]
-    found = attrs.evolve(found, value=found.value / _IDLE, converged=np.zeros(len(rows), bool))
-    best = best.followed_by(rows, attrs.evolve(found, history=found.history / _IDLE))
+    found = found.scaled(np.full(len(rows), 1 / _IDLE))
+    best = best.followed_by(rows, attrs.evolve(found, converged=np.zeros(len(rows), bool)))
     found = race(solver, data[rows], [found.variables])
     return best.followed_by(rows[found.miss == 0], found[found.miss == 0])
 
 
-def one_more_stream(block: Beamformers, worth: float = streams.WORTH) -> Moves:
-    """Add a stream without data, where the multipliers say that it would gain."""
+def with_more_streams(
+    solver: bcdopt.Solver,
+    data: State,
+    best: Outcome,
+    worth: float = streams.WORTH,
+    enough: float = _ENOUGH,
+) -> Outcome:
+    """Add streams without data, one at a time, where the multipliers say that they would gain."""
+    block = solver.blocks[0]
+    assert isinstance(block, Beamformers)
 
     def moves(state: State) -> tuple[Array, list[dict[str, Array]]]:
         rows, beams = streams.with_one_more(block, state, worth)
         return rows, [{"beams": beams}]
 
-    return moves
+    if not any(metric.senses for metric in block.objective.goal.metrics):
+        return best
+    return improved(solver, data, best, moves, enough)
 
 
 @attrs.frozen

@@ -49,6 +49,14 @@ class Recipe:
     scatter: float = _SCATTER
 
 
+def is_convex(goal: Goal, links: Links, free_rx: bool) -> bool:
+    """Whether the links make the problem so, in the streams' covariances."""
+    coupled = links.self_disturbing or links.uplink.size or links.downlink.shape[2] > 1
+    names = {metric.name for metric in goal.metrics}
+    several = links.tx_steering.shape[1] > 1 and "radar_sinr_db" in names
+    return not (coupled or several or goal.has_rates or free_rx)
+
+
 class Starts:
     """The starts for one goal on a batch of links."""
 
@@ -66,7 +74,7 @@ class Starts:
     def recipes(self, more: int) -> list[Recipe]:
         """The starts that this goal needs, and `more` random ones."""
         convex = [Recipe(aims=number) for number in range(len(self.aims) or 1)]
-        found = convex if self._is_convex() else list(self._choices())
+        found = convex if is_convex(self.goal, self.links, self._free_rx) else list(self._choices())
         kinds = [r for r in found if not r.aims and r.amplitude == r.uplinks == 1]
         return found + [
             attrs.evolve(kinds[-1 - number % len(kinds)], carrier=number, scatter=_RANDOM)
@@ -134,13 +142,6 @@ class Starts:
             return wanted
         others = Sources(scene.uplinks.mT[:, None], 1 - np.eye(precoders.shape[1]))
         return unit(np.matvec(inverse_covariance(np.ones(wanted.shape), [others]), wanted))
-
-    def _is_convex(self) -> bool:
-        """Whether the problem is, in the streams' covariances. Then only the aims matter."""
-        links, names = self.links, {metric.name for metric in self.goal.metrics}
-        coupled = links.self_disturbing or links.uplink.size or links.downlink.shape[2] > 1
-        several = links.tx_steering.shape[1] > 1 and "radar_sinr_db" in names
-        return not (coupled or several or self.goal.has_rates or self._free_rx)
 
     def _choices(self) -> Iterator[Recipe]:
         links, scatterers = self.links, tuple(range(self._scatterers.shape[1]))

@@ -12,7 +12,10 @@ from fdisac.model.linalg import energy
 WORTH = 1e-3
 """A stream is tried if all the power in it might gain this much, to first order."""
 
-_WEAK = 1e-4
+_WEAK = (1e-4, 1e-6, 1e-8)
+"""Shares of the power under which streams are removed, if that is harmless."""
+
+_HARMLESS = 1e-4
 _PROBE = 1e-9
 _FIRST_SHARE = 0.05
 
@@ -43,7 +46,8 @@ def with_one_more(block: Beamformers, state: State, worth: float) -> tuple[Array
     missed = np.maximum(-block.objective.slacks(with_levels(block.objective, state))["limits"], 0)
     beams, sent = state.beams, energy(state.beams).sum(axis=1)
     most = np.linalg.eigvalsh(gains)[:, -1] * sent
-    rows = np.flatnonzero(most > worth + 0.2 * np.vecdot(state.limits_multiplier, missed))
+    doubt = 0.2 * np.vecdot(state.limits_multiplier, missed)
+    rows = np.flatnonzero(most > worth * state.urgency + doubt)
     best = np.linalg.eigh(gains[rows]).eigenvectors[:, None, :, -1]
     stream = best * np.sqrt(_FIRST_SHARE * sent[rows])[:, None, None]
     return rows, np.concatenate([beams[rows] * np.sqrt(1 - _FIRST_SHARE), stream], axis=1)
@@ -51,11 +55,11 @@ def with_one_more(block: Beamformers, state: State, worth: float) -> tuple[Array
 
 def pruned(objective: GoalObjective, state: State) -> State:
     """`state` with orthogonal sensing streams, the strongest first. Needless ones are zero."""
-    users = state.downlink.shape[1]
+    users, state = state.downlink.shape[1], with_levels(objective, state)
     if state.beams.shape[1] == users:
         return state
     _, sizes, directions = np.linalg.svd(np.nan_to_num(state.beams[:, users:]), full_matrices=False)
-    weak = sizes**2 <= _WEAK * energy(state.beams).sum(axis=1, keepdims=True)
+    shares = sizes**2 / energy(state.beams).sum(axis=1, keepdims=True)
 
     def with_streams(amplitudes: Array) -> State:
         beams = np.zeros(state.beams.shape, complex)
@@ -63,7 +67,12 @@ def pruned(objective: GoalObjective, state: State) -> State:
         beams[:, users : users + sizes.shape[1]] = directions * amplitudes[..., None]
         return with_levels(objective, state.replace(beams=beams))
 
-    fewer = with_streams(sizes * ~weak)
-    loss = objective.terms(state)["goal"] - objective.terms(fewer)["goal"]
-    kept = objective.slacks(fewer)["limits"].min(axis=1) >= -KEPT
-    return with_streams(sizes * ~(weak & (kept & (loss <= _WEAK))[:, None]))
+    for weak in (shares <= share for share in _WEAK):
+        if (weak & (sizes > 0)).any():
+            fewer = with_streams(sizes * ~weak)
+            loss = (value := objective.terms(state)["goal"]) - objective.terms(fewer)["goal"]
+            if len(objective.goal.terms) > 1:  # They may all but cancel.
+                loss = loss / np.minimum(np.abs(value), 1)
+            kept = objective.slacks(fewer)["limits"].min(axis=1) >= -KEPT
+            sizes = sizes * ~(weak & (kept & (loss <= _HARMLESS))[:, None])
+    return with_streams(sizes)

@@ -6,7 +6,7 @@ import pytest
 import bcdopt
 import fdisac
 from benchmarks.general.problems import CASES, to_problem
-from fdisac.methods.general import proofs, search
+from fdisac.methods.general import dual, proofs, search
 
 USERS = {"extra_downlink_angles_deg": (10, -60, 25), "extra_uplink_angles_deg": (20,)}
 
@@ -26,28 +26,13 @@ def runs(monkeypatch):
     return found
 
 
-def test_a_convex_design_is_proven_with_no_further_sweep(runs, monkeypatch):
-    problem, arguments = to_problem(CASES["crb"].draw(6)), CASES["crb"].arguments
-    design, plain = (fdisac.solve(problem, **arguments) for _ in range(2))
-    runs.clear()
+def test_a_convex_design_is_proven_with_no_further_sweep_or_step(runs, monkeypatch):
+    monkeypatch.setattr(dual, "minimized", None)
+    design = fdisac.solve(to_problem(CASES["crb"].draw(6)), **CASES["crb"].arguments)
+    monkeypatch.setattr(proofs, "bound", None)
     assert 0 < design.gap.min() <= design.gap.max() < 1e-3
-    assert not runs
-    monkeypatch.setattr(proofs._Relaxation, "_balanced", lambda _, state: state.limits_multiplier)
-    assert plain.gap.min() > 0
-    assert runs
-
-
-def test_a_crb_is_proven_where_the_best_beams_barely_light_the_target():
-    scenario = fdisac.Scenario(
-        tx_antennas=12,
-        rx_antennas=6,
-        downlink_antennas=1,
-        with_uplink=False,
-        digital_cancellation_db=300,
-    )
-    design = fdisac.solve(scenario.draw(4), minimize="crb", at_least={"downlink_sinr_db": 10})
-    assert design.tx_gain.max() < 0.1
-    assert 0 < design.gap.min() <= design.gap.max() < 1e-3
+    assert design[2].gap == design.gap[2]
+    assert len(runs) == 1
 
 
 def test_two_starts_that_agree_near_the_bound_end_the_search(runs, monkeypatch):

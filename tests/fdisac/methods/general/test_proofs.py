@@ -5,7 +5,7 @@ import pytest
 import fdisac
 from fdisac.methods import alone
 from fdisac.methods.general import certificate
-from fdisac.methods.general.certificate import Affine
+from fdisac.methods.general.affine import Affine
 from fdisac.metrics.catalogue import METRICS
 from fdisac.metrics.forms import Form
 from fdisac.metrics.scene import Scene
@@ -39,6 +39,11 @@ def beaten(design):
     return sense * (design.objective - design.bound) > 0
 
 
+def afresh(design):
+    """Without the proof that the method made."""
+    return attrs.evolve(design, state=None)
+
+
 @pytest.mark.parametrize("name", CONVEX)
 def test_a_convex_problem_is_proven_to_a_thousandth(name):
     design = fdisac.solve(QUIET.draw(3), **CONVEX[name])
@@ -49,7 +54,7 @@ def test_a_convex_problem_is_proven_to_a_thousandth(name):
 
 @pytest.mark.parametrize("name", CONVEX)
 def test_a_relaxation_that_is_one_percent_wrong_gives_a_beaten_bound(name, monkeypatch):
-    design, metric = fdisac.solve(QUIET.draw(), **CONVEX[name]), METRICS[name]
+    design, metric = afresh(fdisac.solve(QUIET.draw(), **CONVEX[name])), METRICS[name]
     right, size = type(metric).relaxation, 0.99 if metric.maximize or name == "crb" else 1.01
 
     def wrong(self, scene, *, joint=False):
@@ -63,12 +68,14 @@ def test_a_relaxation_that_is_one_percent_wrong_gives_a_beaten_bound(name, monke
 
 def test_the_bound_does_not_need_good_beams_or_multipliers(monkeypatch):
     problem, arguments = QUIET.draw(3), CONVEX["crb"]
-    best, right = fdisac.solve(problem, **arguments), certificate.Certificate.__init__
+    best, right = afresh(fdisac.solve(problem, **arguments)), certificate.Certificate.__init__
 
-    def misled(self, goal, scene, prices, leeway):
-        right(self, goal, scene, [price * (1 + n) for n, price in enumerate(prices)], leeway)
+    def misled(self, goal, scene, prices, *rest):
+        right(self, goal, scene, [price * (1 + n) for n, price in enumerate(prices)], *rest)
 
     monkeypatch.setattr(certificate.Certificate, "__init__", misled)
+    assert 0 < attrs.evolve(best).gap.min() <= attrs.evolve(best).gap.max() < 1e-3
+    monkeypatch.setattr(certificate.Certificate, "tighten", lambda *_: 0)
     assert (best.bound < best.objective).all()
     assert best.gap.min() > 1e-3
 

@@ -1,0 +1,94 @@
+"""Where the problem is convex in the covariances, the method goes on until it has a proof."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+import bcdopt
+from bcdopt import State
+from bcdopt.quasi_newton.schedule import MOST_MULTIPLIER
+from fdisac.methods.general import proofs, search, streams, task
+from fdisac.methods.general.objective import GoalObjective
+from fdisac.methods.general.race import KEPT, Outcome, race
+from fdisac.methods.general.relaxed import is_exact
+from fdisac.methods.general.starts import is_convex
+from fdisac.metrics.goal import NULL_DB
+from fdisac.model.checks import Array
+from fdisac.model.linalg import ratio
+
+_PATIENT = 1e-8
+_CHEAP = 0.5
+
+
+def can_prove(solver: Any, data: State) -> bool:
+    """Whether the relaxation is the problem itself, and no rough design was asked for."""
+    objective: GoalObjective = solver.objective
+    goal, frame = objective.goal, objective.frame
+    return (
+        solver.schedule.tolerance <= task.TOLERANCE
+        and solver.stopping.max_sweeps >= task.MAX_SWEEPS
+        and not frame.variables
+        and is_convex(goal, frame.shared, objective.free_rx)
+        and is_exact(goal, frame.scene(data))
+    )
+
+
+def proven(solver: bcdopt.Solver, data: State, best: Outcome) -> tuple[Outcome, Array]:
+    """`best`, improved wherever it was not yet optimal, and its proofs."""
+    proof, _ = _proof(solver, data, best, thorough=False)
+    if (rows := np.flatnonzero(np.isnan(proof[:, 0]))).size:
+        found = search.with_more_streams(solver, data[rows], best[rows])
+        best = best.replaced(rows, found)
+        rows = rows[(found.miss == 0) & ~_is_null(solver, data[rows], found)]
+    for remedy in (_as_they_are, _of_covariances, None):
+        if not rows.size:
+            break
+        proof[rows], covariances = _proof(solver, data[rows], best[rows], thorough=True)
+        unproven = np.isnan(proof[rows, 0]) & covariances.any(axis=(1, 2, 3))
+        if (rows := rows[unproven]).size and remedy:
+            beams = remedy(data[rows].replace(**best[rows].entries), covariances[unproven])
+            best = best.replaced(rows, _restarted(solver, data[rows], best[rows], beams))
+    return attrs.evolve(best, converged=best.converged | ~np.isnan(proof[:, 0])), proof
+
+
+def _proof(solver: Any, data: State, best: Outcome, *, thorough: bool) -> tuple[Array, Array]:
+    objective = solver.objective
+    scene = objective.frame.scene(streams.pruned(objective, data.replace(**best.entries)))
+    proof, covariances = proofs.of_convex(objective.goal, scene, thorough=thorough)
+    return np.where(best.miss[:, None] == 0, proof, np.nan), covariances
+
+
+def _is_null(solver: Any, data: State, best: Outcome) -> Array:
+    """Whether the goal is a power that has been nulled. No share of nothing can be proven."""
+    (metric, _), *others = solver.objective.goal.terms
+    level = metric.total(metric.entries(solver.objective.frame.scene(data.replace(**best.entries))))
+    return (level < NULL_DB) & (metric.in_db and not metric.maximize and not others)
+
+
+def _restarted(solver: Any, data: State, best: Outcome, beams: Array) -> Outcome:
+    """Go on from `beams`, along valleys that are too flat for the usual tolerance."""
+    tolerance = min(solver.schedule.tolerance, _PATIENT)
+    solver = solver.replace(schedule=attrs.evolve(solver.schedule, tolerance=tolerance))
+    # At the edge of what is possible the limits are dear. A goal that counts less keeps them cheap.
+    prices = best.entries["limits_multiplier"]
+    urgency = _CHEAP / np.clip(prices.max(axis=1), _CHEAP, MOST_MULTIPLIER)
+    start = best.variables | {"beams": beams}
+    found = race(solver, data.replace(urgency=urgency), [start]).scaled(1 / urgency)
+    # What `best` gained by missing its limits a little does not count.
+    rows = np.flatnonzero(found.beats(best, -KEPT * prices.sum(axis=1)))
+    return best.followed_by(rows, found[rows])
+
+
+def _as_they_are(state: State, _: Array) -> Array:
+    return state.beams
+
+
+def _of_covariances(state: State, covariances: Array) -> Array:
+    """Streams with the same sum, in which each user hears as much of its own as before."""
+    channels = state.downlink[:, :, 0]
+    towards = np.matvec(covariances[:, :-1], channels.conj())
+    own = ratio(towards, np.sqrt(np.abs(np.vecdot(channels.conj(), towards)))[..., None])
+    rest = covariances.sum(axis=1) - own.mT @ own.conj()
+    powers, directions = np.linalg.eigh(np.nan_to_num(rest))
+    return np.concatenate([own, (directions * np.sqrt(np.abs(powers))[:, None]).mT], axis=1)

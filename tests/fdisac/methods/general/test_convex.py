@@ -1,0 +1,90 @@
+"""Convex problems are proven to 0.1% where that is hardest."""
+
+import attrs
+import numpy as np
+import pytest
+
+import fdisac
+from benchmarks.general.problems import CASES, to_problem
+from fdisac.methods.general import certificate, convex
+from fdisac.metrics import crb
+from fdisac.metrics.catalogue import METRICS
+from fdisac.metrics.scene import Scene
+from fdisac.model.linalg import unit
+from fdisac.model.links import Links
+
+ALONE = fdisac.Scenario(downlink_antennas=1, with_uplink=False, digital_cancellation_db=300)
+FLOOR = {"minimize": "crb", "at_least": {"downlink_sinr_db": 10}}
+
+
+def assert_proven(design):
+    assert np.all(design.status == "converged")
+    assert np.all((design.gap > 0) & (design.gap < 1e-3))
+
+
+def test_multipliers_at_which_several_directions_tie_are_proven(monkeypatch):
+    case = CASES["crb-per-antenna"]
+    design = fdisac.solve(to_problem(case.draw(4, seed=1))[3], **case.arguments)
+    assert_proven(design)
+    assert_proven(attrs.evolve(design, state=None))
+    monkeypatch.setattr(certificate.Certificate, "tighten", lambda *_: 0)
+    assert attrs.evolve(design, state=None).gap > 1e-3
+
+
+def test_a_crb_is_proven_where_the_best_beams_barely_light_the_target():
+    design = fdisac.solve(ALONE.replace(tx_antennas=12, rx_antennas=6).draw(4), **FLOOR)
+    assert design.tx_gain.max() < 0.1
+    assert_proven(design)
+
+
+def test_a_design_that_stalls_in_a_flat_valley_goes_on(monkeypatch):
+    scenario = ALONE.replace(tx_antennas=24, extra_downlink_angles_deg=[-60, -10, 15])
+    problem = scenario.draw(2)[1]
+    design = fdisac.solve(problem, **FLOOR)
+    assert_proven(design)
+    monkeypatch.setattr(convex, "can_prove", lambda *_: False)
+    assert fdisac.solve(problem, **FLOOR).crb > 1.001 * design.crb
+
+
+@pytest.mark.parametrize("targets", [[], [-20]])
+def test_limits_just_inside_the_edge_are_proven_and_just_outside_are_infeasible(targets):
+    problem = ALONE.replace(tx_antennas=12, rx_antennas=4, extra_target_angles_deg=targets).draw(3)
+    ceiling = {"at_most": {"antenna_power": problem.downlink_power / 12}}
+    edges = fdisac.solve(problem, maximize="downlink_sinr_db", **ceiling).objective
+    for trial, edge in enumerate(edges):
+        inside, outside = (
+            fdisac.solve(problem[trial], **FLOOR | {"at_least": {"downlink_sinr_db": x}}, **ceiling)
+            for x in (edge - 0.03, edge + 0.1)
+        )
+        assert_proven(inside)
+        assert outside.status == "infeasible"
+
+
+def test_a_proof_is_not_reused_for_other_limits_or_channels():
+    scenario = ALONE.replace(tx_antennas=4, rx_antennas=4, downlink_power_dbm=-10)
+    problem = scenario.draw()
+    edge = fdisac.solve(problem, maximize="downlink_sinr_db").objective
+    design = fdisac.solve(problem, minimize="crb", at_least={"downlink_sinr_db": edge - 1})
+    free = attrs.evolve(design, options=attrs.evolve(design.options, at_least=None))
+    assert free.bound <= fdisac.solve(problem, minimize="crb").crb < 0.9 * design.bound
+    louder = attrs.evolve(problem, h_downlink=3 * problem.h_downlink)
+    assert attrs.evolve(design, problem=louder).bound < 0.9 * design.bound
+
+
+def test_no_turn_of_the_crbs_tangent_passes_the_crb(monkeypatch):
+    problem = ALONE.replace(tx_antennas=4, rx_antennas=3, extra_target_angles_deg=[-20]).draw(50)
+    rng = np.random.default_rng(0)
+    beams = unit(rng.normal(size=(50, 3, 8)).view(complex)) / 2
+    scene, trials = Scene(Links.of(problem), beams, np.empty((50, 0, 1), complex)), np.arange(50)
+
+    def best_share():
+        """The largest bound that any turn gives, by least squares, over the crb."""
+        (term,) = METRICS["crb"].relaxation(scene)[0].above.terms
+        rows = np.concatenate([term.rows, term.turns(trials)], axis=1) @ beams.mT[:, None]
+        columns = rows.reshape(50, rows.shape[1], -1).view(float)[:, ::-1].mT
+        return np.linalg.qr(columns).R[:, -1, -1] ** -2 / METRICS["crb"].entries(scene)[:, 0]
+
+    np.testing.assert_allclose(best_share(), 1, rtol=1e-6)
+    right = crb._turns
+    monkeypatch.setattr(crb, "_turns", lambda *given: np.roll(right(*given), 1, axis=2))
+    assert np.abs(best_share() - 1).max() > 1e-3
