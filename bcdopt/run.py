@@ -14,6 +14,10 @@ from bcdopt.state import Array, State
 from bcdopt.stopping import Progress
 from bcdopt.sweep import Sweeper, violation_of
 
+# Once glibc has freed one large block, it keeps the memory of smaller ones for reuse. Otherwise it
+# hands each sweep's temporaries back to the system, and a batch spends a tenth on page faults.
+np.empty(2**25 - 2**16, np.uint8)
+
 
 class Run:
     """A solve in progress, from `Solver.start`. Call `step` until `done`, then `result`."""

@@ -111,7 +111,7 @@ class State:
     def __getitem__(self, key: Any) -> Any:
         """An entry by name; one problem by number; or a batch by slice, indices or mask."""
         if isinstance(key, str):
-            return getattr(self, key)
+            return self.__dict__[key] if key in self.__dict__ else getattr(self, key)
         if self.batch_size is None:
             raise SetupError("this state holds one problem and has no axis to index")
         rows = np.arange(self.batch_size)[key]
@@ -121,7 +121,7 @@ class State:
         return select(self, key if isinstance(key, slice) else rows, len(rows))
 
     def __contains__(self, name: str) -> bool:
-        return name in vars(self)
+        return name in self.__dict__
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
@@ -291,6 +291,11 @@ def blend(mask: Array, chosen: State, other: State, names: Sequence[str]) -> Sta
 
 def where(mask: Array, chosen: ArrayLike, other: Array) -> Array:
     """`np.where` with one truth value per problem."""
+    plain = type(mask) is type(chosen) is type(other) is np.ndarray and other.ndim > 1
+    if plain and (chosen.shape, chosen.dtype) == (other.shape, other.dtype):  # type: ignore[union-attr]
+        result = other.copy()  # Whole rows are copied several times faster than they are chosen.
+        result[mask] = chosen[mask]  # type: ignore[index]
+        return result
     return np.where(per_problem(mask, other), chosen, other)
 
 

@@ -120,22 +120,6 @@ def backward(factors: Array, sizes: Array, x: Array) -> None:
         factors, x = factors[_start(size) :], x[size:]
 
 
-@step
-def multiply(factors: Array, sizes: Array, x: Array, adjoint: bool) -> None:
-    """x ← Lx, or Lᴴx if `adjoint`."""
-    for size in sizes:
-        for turn in range(size):
-            i = turn if adjoint else size - 1 - turn
-            row, own = factors[_start(i) :], x[i]
-            x[i] = own * (1 / row[i].real)
-            for k in range(i):
-                if adjoint:
-                    x[k] += row[k].conjugate() * own
-                else:
-                    x[i] += row[k] * x[k]
-        factors, x = factors[_start(size) :], x[size:]
-
-
 @typed_kernel(read(3, types.complex128))
 def hermitian_inverses(matrices: Array) -> Array:
     """The inverse of each positive definite matrix of (problems, n, n), from its lower triangle."""

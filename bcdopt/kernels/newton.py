@@ -9,7 +9,7 @@ import numpy as np
 from numba import types
 
 from bcdopt.kernels import columns
-from bcdopt.kernels.factors import add, backward, forward, multiply, read
+from bcdopt.kernels.factors import add, backward, forward, read
 from bcdopt.kernels.jit import step, typed_kernel
 from bcdopt.kernels.lanes import LANES, after, allocate, rows, spread
 from bcdopt.kernels.multipliers import settle
@@ -79,29 +79,14 @@ def normalized_rows(grams: Array, given: Array) -> Array:
     return result
 
 
-@typed_kernel(*_METRIC)
-def transported(factors: Array, sizes: Array, stiff: Array, pairs: Array) -> Array:
-    """`pairs` without their parts along U, which has turned since they were found."""
-    result, lost = np.empty(pairs.shape), np.empty(stiff.shape[1])
+@typed_kernel(read(2, types.complex128), read(1, types.int64), read(3))
+def unwhitened(factors: Array, sizes: Array, vectors: Array) -> Array:
+    """L⁻ᴴv for each of `vectors`, (problems, count, n)."""
+    result = vectors.copy()
     paired = result.view(np.complex128)
-    for p in range(len(pairs)):
-        for k in range(pairs.shape[1]):
-            used = _dot(pairs[p, k, 1], pairs[p, k, 1]) > 0
-            for side in range(2):
-                x, z = result[p, k, side], paired[p, k, side]
-                for i in range(len(x)):
-                    x[i] = pairs[p, k, side, i]
-                if not used:
-                    continue
-                if side:
-                    forward(factors[p], sizes, z)
-                else:
-                    multiply(factors[p], sizes, z, side == 0)
-                _soften(stiff[p], x, lost)
-                if side:
-                    multiply(factors[p], sizes, z, side == 0)
-                else:
-                    backward(factors[p], sizes, z)
+    for p in range(len(result)):
+        for k in range(result.shape[1]):
+            backward(factors[p], sizes, paired[p, k])
     return result
 
 

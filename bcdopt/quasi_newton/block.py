@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import attrs
 import numpy as np
 
 from bcdopt.block import Block, require_entries
 from bcdopt.errors import SetupError
-from bcdopt.objective import Objective, sign_of
+from bcdopt.objective import Objective
 from bcdopt.quasi_newton.layout import Layout, Packed
 from bcdopt.quasi_newton.limits import Limits
 from bcdopt.quasi_newton.reference import step_subproblem
@@ -168,8 +167,9 @@ class QuasiNewtonBlock(Block):
         batch = state.batched()
         layout, limits = Layout(batch, self.moves), self.limits(batch)
         _, pairs, _, scalings = self.model(batch)
-        tangent = _oriented(self.tangent(batch), self.objective, limits)
-        return step_subproblem(layout, tangent, limits, batch, pairs[0], scalings[0])
+        tangent = self.tangent(batch)
+        gradients = _gradients(tangent, layout, self.objective, limits)[0]
+        return step_subproblem(layout, tangent, gradients, limits, batch, pairs[0], scalings[0])
 
     def limits(self, state: State) -> Limits:
         """The slacks and residuals, remembered."""
@@ -184,8 +184,8 @@ class QuasiNewtonBlock(Block):
         return _model(state, self)
 
 
-def _oriented(tangent: Tangent, objective: Objective, limits: Limits) -> Tangent:
-    """`tangent` with the signs of a maximisation and of the `limits`."""
+def _gradients(tangent: Tangent, layout: Layout, objective: Objective, limits: Limits) -> Array:
+    """Side by side, with the signs of a maximisation and of the `limits`."""
     count = 1 + limits.values.shape[1]
     for name, part in tangent.gradients.items():
         if part.shape[1:2] != (count,):
@@ -193,14 +193,24 @@ def _oriented(tangent: Tangent, objective: Objective, limits: Limits) -> Tangent
                 f"the gradients of {name} have shape {part.shape}, but need a second axis of "
                 f"{count}: the sum of the terms, then each entry of the slacks and residuals"
             )
-    if objective.maximize and count == 1 + limits.inequalities:
-        return tangent
-    signs = np.ones(count)
-    signs[0], signs[1 + limits.inequalities :] = sign_of(objective), -1
-    gradients = {
-        n: g * signs.reshape(-1, *[1] * (g.ndim - 2)) for n, g in tangent.gradients.items()
-    }
-    return attrs.evolve(tangent, gradients=gradients)
+    gradients = layout.joined(tangent.gradients, count)
+    if not objective.maximize:
+        gradients[:, 0] *= -1
+    if count > 1 + limits.inequalities:
+        gradients[:, 1 + limits.inequalities :] *= -1
+    return gradients
+
+
+def _transport(pairs: Array, packed: Packed, sizes: Array) -> None:
+    """Take from `pairs` their parts along U, which has turned since they were found."""
+    from bcdopt.kernels.newton import unwhitened
+
+    moves, steps, changes = (
+        unwhitened(packed.factors, sizes, packed.stiff),
+        *pairs.transpose(2, 0, 1, 3),
+    )
+    steps -= (steps @ packed.couplings.mT) @ moves
+    changes -= (changes @ moves.mT) @ packed.couplings
 
 
 @derived
@@ -210,15 +220,14 @@ def _limits(state: State, block: QuasiNewtonBlock) -> Transient:
 
 @derived
 def _packed(state: State, block: QuasiNewtonBlock) -> Packed:
-    limits = block.limits(state)
-    tangent = _oriented(block.tangent(state), block.objective, limits)
-    return Layout(state, block.moves).packed(tangent, 1 + limits.values.shape[1])
+    limits, tangent, layout = block.limits(state), block.tangent(state), Layout(state, block.moves)
+    return layout.packed(tangent, _gradients(tangent, layout, block.objective, limits))
 
 
 @derived
 @np.errstate(divide="ignore", invalid="ignore")
 def _model(state: State, block: QuasiNewtonBlock) -> Model:
-    from bcdopt.kernels.newton import reduced, transported
+    from bcdopt.kernels.newton import reduced
 
     layout, packed = Layout(state, block.moves), block.packed(state)
     point, anchor, length = layout.point(), state.newton_anchor, state.newton_length[:, None]
@@ -235,6 +244,6 @@ def _model(state: State, block: QuasiNewtonBlock) -> Model:
     if packed.stiff.size:
         # Couplings turn with the point. A step that had to be cut short shows the pairs are stale.
         pairs[length[:, 0] < _STALE] = 0
-        pairs = transported(packed.factors, layout.sizes, packed.stiff, pairs)
+        _transport(pairs, packed, layout.sizes)
     metric = (packed.factors, layout.sizes, packed.stiff, pairs)
     return Model(point, pairs, *reduced(*metric, packed.gradients))

@@ -13,11 +13,12 @@ from bcdopt.state import Array, State
 
 
 class Packed(NamedTuple):
-    """A `Tangent` as `bcdopt.kernels.newton` reads it: g, L and U."""
+    """A `Tangent` as `bcdopt.kernels.newton` reads it: g, L, U and U·Lᵀ."""
 
     gradients: Array
     factors: Array
     stiff: Array
+    couplings: Array
 
 
 class Layout:
@@ -61,19 +62,19 @@ class Layout:
             found[name] = np.ascontiguousarray(part if value.dtype.kind == "c" else part.real)
         return found
 
-    def packed(self, tangent: Tangent, functions: int) -> Packed:
-        """The gradients, and the factors of the curvature."""
+    def packed(self, tangent: Tangent, gradients: Array) -> Packed:
+        """The `joined` gradients, and the factors of the curvature."""
         from bcdopt.kernels.newton import normalized_rows, whitened
 
-        gradients = self.joined(tangent.gradients, functions)
         each = [tangent.curvature(n, x).factors() for n, x in self.variables.items() if x.size]
         factors = each[0] if len(each) == 1 else np.concatenate(each, axis=1)
-        stiff = np.empty((len(gradients), 0, 0))
-        if count := tangent.coupling_count:
-            rows = whitened(factors, self.sizes, self.joined(tangent.couplings, count))
-            # (I + ZᵀZ)⁻¹ = I − UᵀU, where U = C⁻¹Z and C is the Cholesky factor of I + ZZᵀ.
-            stiff = normalized_rows(rows @ rows.mT, rows)
-        return Packed(gradients, factors, stiff)
+        if not (count := tangent.coupling_count):
+            return Packed(gradients, factors, *[np.empty((len(gradients), 0, 0))] * 2)
+        couplings = self.joined(tangent.couplings, count)
+        rows = whitened(factors, self.sizes, couplings)
+        # (I + ZᵀZ)⁻¹ = I − UᵀU, where U = C⁻¹Z and C is the Cholesky factor of I + ZZᵀ.
+        grams = rows @ rows.mT
+        return Packed(gradients, factors, *(normalized_rows(grams, x) for x in (rows, couplings)))
 
 
 @functools.lru_cache

@@ -11,7 +11,13 @@ from bcdopt.state import Array, State
 
 
 def step_subproblem(
-    layout: Layout, tangent: Tangent, limits: Limits, state: State, pairs: Array, scaling: float
+    layout: Layout,
+    tangent: Tangent,
+    gradients: Array,
+    limits: Limits,
+    state: State,
+    pairs: Array,
+    scaling: float,
 ) -> Subproblem:
     """For a batch of one. The variable "step" has two real numbers for each entry of `layout`."""
     import cvxpy as cp
@@ -24,7 +30,6 @@ def step_subproblem(
             hessian -= np.outer(pushed, pushed) / (step @ pushed)
     values, vectors = np.linalg.eigh(hessian)
     root = (vectors * np.sqrt(np.maximum(values, 0) / 2)).T
-    gradients = layout.joined(tangent.gradients, 1 + limits.values.shape[1])[0]
     d = cp.Variable(len(hessian))
     gain = gradients[0] @ d - cp.sum_squares(root @ d)
     multipliers, penalties = (limits.read(state, kind)[0] for kind in ("multiplier", "penalty"))

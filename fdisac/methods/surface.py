@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from fdisac.model.checks import Array, InputError
+from fdisac.model.checks import Array, InputError, distinct
 from fdisac.model.problem import Problem
 from fdisac.model.surface import Surface
 from fdisac.model.variable import Variable
@@ -14,7 +14,7 @@ class SurfacePhases(Variable):
     """θ = e^{jφ}, which adds `to`·diag(θ)·`from` to each channel that passes the surface."""
 
     name = "surface_coefficients"
-    starts = 6
+    starts = 5
 
     def start(self, problem: Problem, rng: np.random.Generator) -> Array:
         phases = rng.uniform(-np.pi, np.pi, _surface(problem).elements)
@@ -29,8 +29,10 @@ class SurfacePhases(Variable):
     def gradient(
         self, parameters: Array, problem: Problem, by_channel: Mapping[str, Array]
     ) -> Array:
-        pull = 0j
+        pull = np.zeros((*next(iter(by_channel.values())).shape[:2], parameters.shape[1]), complex)
         for name, (to, come) in _surface(problem).ends().items():
+            if not distinct(by_channel[name]).any():
+                continue
             (trials, count), elements = by_channel[name].shape[:2], to.shape[-1]
             shape = (trials, count, to.shape[1], come.shape[2], to.shape[3], -1)
             to, come = to.reshape(trials, 1, -1, elements), come.mT.reshape(trials, -1, elements)

@@ -93,7 +93,10 @@ class DownlinkSinr(Metric):
         links, heard = scene.links, self.heard(scene)
         harm = DB * prices / heard.noise
         others = 1 - np.eye(*heard.amplitudes.shape[1:])
-        bends["beams"].add_squares(heard.rows.conj(), harm[..., None] * others)
+        if "crosstalk" in bends:
+            bends["crosstalk"].add_diagonal(harm[..., None] * others)
+        else:
+            bends["beams"].add_squares(heard.rows.conj(), harm[..., None] * others)
         if links.tx_distortion:
             bends["beams"].add_diagonal(links.tx_distortion * harm[:, None] @ power(heard.rows))
         if scene.crossings is not None:

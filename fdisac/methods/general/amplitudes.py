@@ -38,45 +38,44 @@ def cost_collector(scene: Scene) -> Curvature:
 
 
 class Weighted:
-    """The amplitudes whose `factors` are not all zero, each times its factor.
+    """The amplitudes that count on any trial, each times its factor.
 
-    Each depends on two beams: one receive beam, and one stream or precoder, called its sender.
+    Each depends on two beams: one receive beam, and one stream or precoder, called its sender. It
+    counts if, with its factor, the squared length of its gradient passes the trial's `least`.
     """
 
-    def __init__(self, scene: Scene, factors: Array) -> None:
+    def __init__(self, scene: Scene, factors: Array, least: Array | float = 0.0) -> None:
         links, rx_beams, (trials, streams, antennas) = (
             scene.links,
             scene.rx_beams,
             scene.beams.shape,
         )
-        self._scene, looped = scene, len(links.kinds) * streams
-        self.chosen = self._beam, column = np.nonzero(factors.any(axis=0))
-        self.factors = factors[:, self._beam, column]
-        self._own = column < looped
-        self._sender = np.where(self._own, column % streams, streams + column - looped)
-        self._arriving = columns(scene).mT[:, column] * self.factors[..., None]
+        self._scene, loops, arriving = scene, len(links.kinds), columns(scene).mT
         size = max(antennas, links.uplink.shape[-1])
-        back = np.zeros(
-            (*rx_beams.shape[:2], factors.shape[-1] - looped + len(links.kinds), size), complex
-        )
-        loops = rx_beams.conj() @ links.every_loop.reshape(trials, rx_beams.shape[-1], -1)
-        back[:, :, : len(links.kinds), :antennas] = loops.reshape(*loops.shape[:2], -1, antennas)
+        back = np.zeros((*rx_beams.shape[:2], loops + links.uplink.shape[1], size), complex)
+        heard = rx_beams.conj() @ links.every_loop.reshape(trials, rx_beams.shape[-1], -1)
+        back[:, :, :loops, :antennas] = heard.reshape(*heard.shape[:2], -1, antennas)
         users = np.vecmat(rx_beams[:, :, None], links.uplink[:, None])
-        back[:, :, len(links.kinds) :, : users.shape[-1]] = users
-        source = np.where(self._own, column // streams, column - looped + len(links.kinds))
+        back[:, :, loops:, : users.shape[-1]] = users
+        if np.any(least):
+            lengths = by_column(scene, energy(back)) + energy(arriving)[:, None]
+            factors = factors * (factors**2 * lengths > np.reshape(least, (-1, 1, 1)))
+        self.chosen = self._beam, column = np.nonzero(factors.any(axis=0))
+        self.factors, own = factors[:, self._beam, column], column < loops * streams
+        self._sender = np.where(own, column % streams, column - (loops - 1) * streams)
+        source = np.where(own, column // streams, column - loops * (streams - 1))
+        self._arriving = arriving[:, column] * self.factors[..., None]
         self._back = back[:, self._beam, source].conj() * self.factors[..., None]
 
-    def gradients(self) -> dict[str, Array]:
-        """Of their real parts, and then of their imaginary parts."""
-        scene, (trials, count) = self._scene, self.factors.shape
-        (_, streams, antennas), (users, own) = scene.beams.shape, scene.precoders.shape[1:]
-        senders = np.zeros((trials, 2 * count, streams + users, self._back.shape[-1]), complex)
-        receivers = np.zeros((trials, 2 * count, *scene.rx_beams.shape[1:]), complex)
+    def write_gradients(self, zeros: dict[str, Array]) -> None:
+        """Put those of their real parts, and then of their imaginary parts, in `zeros`."""
+        streams, count = self._scene.beams.shape[1], self.factors.shape[1]
         for rows, turn in ((np.arange(count), 1), (count + np.arange(count), 1j)):
-            senders[:, rows, self._sender] = turn * self._back
-            receivers[:, rows, self._beam] = np.conj(turn) * self._arriving
-        beams, precoders = senders[:, :, :streams, :antennas], senders[:, :, streams:, :own]
-        return {"beams": beams, "precoders": precoders, "rx_beams": receivers}
+            zeros["rx_beams"][:, rows, self._beam] = turn.conjugate() * self._arriving
+            for name, first in (("beams", 0), ("precoders", streams)):
+                own = (self._sender < streams) == (name == "beams")
+                back = self._back[:, own, : zeros[name].shape[-1]]
+                zeros[name][:, rows[own], self._sender[own] - first] = turn * back
 
     def corrected(self, wanted: Array, give: Array | float) -> dict[str, Array]:
         """The beams after one Newton step on ‖change‖² + Σ|factor·(amplitude − wanted)|².
@@ -99,6 +98,11 @@ class Weighted:
             "precoders": scene.precoders - sent[:, streams:, :own],
             "rx_beams": scene.rx_beams - (pulls.conj() * receivers) @ arriving,
         }
+
+
+def sent_powers(beams: Array, precoders: Array) -> Array:
+    """Of each stream, then of each uplink user."""
+    return np.concatenate([energy(beams), energy(precoders)], axis=1)
 
 
 def within_budgets(beams: dict[str, Array]) -> dict[str, Array]:

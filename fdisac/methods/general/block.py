@@ -15,9 +15,12 @@ from fdisac.model.linalg import energy
 
 _LEAST_CURVATURE = 1e-4
 _LEVEL_CURVATURE = 0.2
-_VARIABLE_CURVATURE = 0.2
+_VARIABLE_CURVATURE = 0.1
 _MEMORY = 6
 """Steps that correct the curvature. Users' variables, whose own is a guess, need twice as many."""
+
+_FAINT = 2.0
+"""An amplitude that bends the objective no more than this many times the rest is left out."""
 
 _CORRECTIONS = 2
 _GIVE = 1e-4
@@ -47,6 +50,8 @@ class Beamformers(QuasiNewtonBlock):
         bends = {name: Curvature(state[name]) for name in self.moves}
         if self.objective.free_rx:
             bends["heard"] = amplitudes.cost_collector(scene)
+        elif variables.steer_crosstalk(self.objective.frame, state):
+            bends["crosstalk"] = Curvature(scene.downlinks[:, :, 0])
         for part, rows in _placed(reading):
             price = 1.0 if rows is None else prices[:, rows]
             part.metric.curvature(scene, price * np.abs(part.slopes), bends)
@@ -60,18 +65,31 @@ class Beamformers(QuasiNewtonBlock):
         for variable in self.objective.frame.variables:
             size = (1 + prices[:, :first].sum(axis=1)) / state[variable.name][0].size
             bends[variable.name].add_diagonal(_VARIABLE_CURVATURE * size[:, None, None])
+        if "crosstalk" in bends:
+            costs = bends.pop("crosstalk").diagonal
+            couplings = variables.crosstalk(self.objective.frame, state, scene, costs)
+            return Tangent(gradients, bends, couplings)
         if not self.objective.free_rx:
             return Tangent(gradients, bends)
         own, beams = gradients["rx_beams"], scene.rx_beams[:, None]
         own -= beams * np.vecdot(beams, own).real[..., None]  # Only their direction counts.
         sizes = np.sqrt(amplitudes.by_column(scene, bends.pop("heard").diagonal))
         sizes[..., : state.beams.shape[1] * self.objective.null] = 0
-        return Tangent(gradients, bends, amplitudes.Weighted(scene, sizes).gradients())
+        least = np.minimum(*(bends[n].diagonal.min(axis=(1, 2)) for n in ("beams", "rx_beams")))
+        weighted = amplitudes.Weighted(scene, sizes, _FAINT * least)
+        lead = (len(sizes), 2 * weighted.factors.shape[1])
+        couplings = {name: np.zeros((*lead, *state[name].shape[1:]), complex) for name in BEAMS}
+        weighted.write_gradients(couplings)
+        return Tangent(gradients, bends, couplings)
 
     def gradients(self, state: State, reading: Reading) -> dict[str, Array]:
         """Of the value, then of each entry of the slack, then of any null."""
         (trials, users), (first, end) = state.precoders.shape[:2], _budget_rows(reading)
-        found = {n: np.zeros((trials, 1 + end, *state[n].shape[1:]), complex) for n in self.moves}
+        null, count = None, 1 + end
+        if self.objective.null:
+            null = amplitudes.Weighted(reading.scene, self.objective.null_factors(state))
+            count += 2 * null.factors.shape[1]
+        found = {n: np.zeros((trials, count, *state[n].shape[1:]), complex) for n in self.moves}
         parts, places = zip(*_placed(reading), strict=True)
         each = variables.gradients(self.objective.frame, state, reading.scene, list(parts))
         for own, rows in zip(each, places, strict=True):
@@ -88,11 +106,9 @@ class Beamformers(QuasiNewtonBlock):
         found["beams"][:, 1 + first] = -2 * state.beams
         for user in range(users):
             found["precoders"][:, 2 + first + user, user] = -2 * state.precoders[:, user]
-        if not self.objective.null:
-            return found
-        null = amplitudes.Weighted(reading.scene, self.objective.null_factors(state)).gradients()
-        null["levels"] = np.zeros((*null["beams"].shape[:2], state.levels.shape[1]))
-        return {name: np.concatenate([part, null[name]], axis=1) for name, part in found.items()}
+        if null:
+            null.write_gradients({name: found[name][:, 1 + end :] for name in BEAMS})
+        return found
 
     def retract(self, state: State, moved: dict[str, Array]) -> dict[str, Array]:
         if not self.objective.free_rx:
@@ -136,7 +152,7 @@ class Beamformers(QuasiNewtonBlock):
         if self.objective.null:
             wanted[..., : state.beams.shape[1]] = 0
         for _ in range(steps):
-            weighted = amplitudes.Weighted(self._scene(state, beams), np.sqrt(costs))
+            weighted = amplitudes.Weighted(self._scene(state, beams), np.sqrt(costs), _FAINT)
             beams = beams | weighted.corrected(wanted, _GIVE)
         return amplitudes.within_budgets(beams)
 

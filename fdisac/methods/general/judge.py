@@ -3,6 +3,7 @@
 import numpy as np
 
 from bcdopt import Progress
+from fdisac.methods.general.amplitudes import sent_powers
 from fdisac.methods.general.objective import GoalObjective
 from fdisac.model.checks import Array
 
@@ -17,6 +18,8 @@ _DEAR = 50.0
 
 class Judge:
     """A callback. It stops the starts that, at their pace, cannot win or keep the limits.
+
+    A start with the entry `hush` also stops once a sender's power passes that.
 
     Args:
         objective: What the starts optimise.
@@ -54,5 +57,7 @@ class Judge:
             leader, (pace, mending) = leader[index % trials], np.ptp(self._past[..., index], axis=1)
             dropped |= (merit + self._hope * pace + doubt < leader + MARGIN) & (sure < leader)
             dropped |= (state.limits_multiplier.max(axis=1) > _DEAR) & (20 * mending < miss)
+        if "hush" in state:  # A sender that was silenced has come back.
+            dropped |= (sent_powers(state.beams, state.precoders) > state.hush).any(axis=1)
         self._sure[index[dropped]] = -np.inf  # What it might have reached must stop no other.
         return dropped

@@ -120,7 +120,7 @@ def race(
     judge = Judge(block.objective, len(starts), record)
     stopping = attrs.evolve(solver.stopping, callback=judge)
     result = solver.replace(stopping=stopping).solve(with_levels(block.objective, state))
-    every = _outcome(block, result, list(entries), judge.goals.T)
+    every = _outcome(block, result, [name for name in entries if name != "hush"], judge.goals.T)
     best = np.arange(trials)
     for first in range(trials, len(every.value), trials):
         rows = np.arange(first, first + trials)

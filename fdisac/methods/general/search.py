@@ -8,6 +8,7 @@ import numpy as np
 import bcdopt
 from bcdopt import State
 from fdisac.methods.general import streams
+from fdisac.methods.general.amplitudes import sent_powers
 from fdisac.methods.general.block import Beamformers
 from fdisac.methods.general.race import Outcome, race, rows_of
 from fdisac.methods.general.starts import QUIET
@@ -22,6 +23,7 @@ Moves = Callable[[State], tuple[Array, list[dict[str, Array]]]]
 _MOST_ROUNDS = 8
 _ENOUGH = 2e-4
 _IDLE = 1e-4
+_BACK = 0.3
 _AGREED = 1e-4
 _NEAR_CEILING = 0.05
 
@@ -139,6 +141,10 @@ class Switches:
             fresh = unit(leading_pair(state.uplink)[2])
             for user, precoders in enumerate(_switched(state.precoders, fresh)):
                 changes.append({"precoders": precoders} | _listening(state, precoders, user))
+        before = sent_powers(state.beams, state.precoders)
+        for change in changes:
+            after = sent_powers(*(change.get(name, state[name]) for name in ("beams", "precoders")))
+            change["hush"] = np.where(after < 0.01 * before, _BACK * before, np.inf)
         return np.arange(len(state.beams) if changes else 0), changes
 
 

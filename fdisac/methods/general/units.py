@@ -29,7 +29,7 @@ _NUMBERS = (
 
 RESERVED = (
     *(*_FIELDS, *_DERIVED, "si_scale", "scale", "urgency", "trial"),
-    *("beams", "precoders", "rx_beams", "levels", "loops", "heard", "proof"),
+    *("beams", "precoders", "rx_beams", "levels", "loops", "heard", "crosstalk", "hush", "proof"),
 )
 """The names that a state has besides those of the variables."""
 

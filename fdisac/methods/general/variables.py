@@ -10,11 +10,12 @@ from fdisac.methods.general.units import Frame
 from fdisac.metrics.metric import Gradient, joined_entries
 from fdisac.metrics.scene import Scene
 from fdisac.model.checks import Array
-from fdisac.model.variable import by_differences
+from fdisac.model.variable import Variable, by_differences
 
 _BY_CHAIN_RULE = {"h_downlink", "h_uplink", "h_cross", "h_si", "h_radar", "h_clutter"}
 _KINDS = {"h_si": "si", "h_radar": "target", "h_clutter": "clutter"}
 _OF_LINKS = ("downlink", "uplink", "cross", "loops")
+_MOST_CROSSTALK = 30
 
 
 def gradients(frame: Frame, state: State, scene: Scene, parts: list[Part]) -> list[Gradient]:
@@ -23,7 +24,7 @@ def gradients(frame: Frame, state: State, scene: Scene, parts: list[Part]) -> li
     if not frame.variables:
         return found
     by_links = [{name: one.pop(name) for name in _OF_LINKS if name in one} for one in found]
-    problem, counts = frame.problem_of(state), [part.values.shape[1] for part in parts]
+    counts = [part.values.shape[1] for part in parts]
     for variable in frame.variables:
         name, parameters = variable.name, state[variable.name]
         added = frame.additions(variable, state)
@@ -31,11 +32,7 @@ def gradients(frame: Frame, state: State, scene: Scene, parts: list[Part]) -> li
         if numbers := np.flatnonzero(chained).tolist():  # One call serves them all.
             sizes = [counts[n] for n in numbers]
             joined = joined_entries([by_links[n] for n in numbers], sizes)
-            by_channel = {
-                channel: _by_channel(joined, channel, scene, sum(sizes), shape)
-                for channel, shape in added.items()
-            }
-            rest = variable.gradient(parameters, problem, by_channel)
+            rest = _chained(frame, state, scene, variable, joined, sum(sizes))
             for number, size in zip(numbers, sizes, strict=True):
                 found[number][name], rest = rest[:, :size], rest[:, size:]
         for part, own, done in zip(parts, found, chained, strict=True):
@@ -48,6 +45,47 @@ def gradients(frame: Frame, state: State, scene: Scene, parts: list[Part]) -> li
     return found
 
 
+def steer_crosstalk(frame: Frame, state: State) -> bool:
+    """Whether a variable changes what downlink users hear of other streams, and those are few."""
+    return 0 < state.downlink.shape[1] * (state.beams.shape[1] - 1) <= _MOST_CROSSTALK and any(
+        "h_downlink" in frame.additions(variable, state) for variable in frame.variables
+    )
+
+
+def crosstalk(frame: Frame, state: State, scene: Scene, costs: Array) -> Gradient:
+    """Of the real, then the imaginary parts of √cost·uᴴH_k x_l, for user k and stream l ≠ k.
+
+    The streams null these amplitudes. So a variable that moves them is dear by itself and cheap if
+    the streams follow: a narrow valley, which no curvature of one variable alone describes.
+    """
+    (trials, users, streams), links = costs.shape, scene.links
+    user, stream = np.nonzero(1 - np.eye(users, streams))
+    turns = np.sqrt(costs[:, None, user, stream]) * np.array([[1], [1j]])
+    user, stream, rows = np.tile(user, 2), np.tile(stream, 2), np.arange(2 * len(user))
+    combiners = turns.reshape(trials, -1, 1) * scene.combiners[:, user]
+    beams = np.zeros((trials, len(rows), *scene.beams.shape[1:]), complex)
+    beams[:, rows, stream] = np.vecmat(combiners, links.downlink[:, user]).conj()
+    channels = np.zeros((trials, len(rows), *links.downlink.shape[1:]), complex)
+    channels[:, rows, user] = combiners[..., None] * scene.beams[:, stream, None].conj()
+    found = {"beams": beams}
+    for variable in frame.variables:
+        if "h_downlink" in frame.additions(variable, state):
+            chained = {"downlink": channels}
+            found[variable.name] = _chained(frame, state, scene, variable, chained, len(rows))
+    return found
+
+
+def _chained(
+    frame: Frame, state: State, scene: Scene, variable: Variable, gradient: Gradient, count: int
+) -> Array:
+    """From the `gradient` of `count` functions by the links to that by `variable`."""
+    by_channel = {
+        channel: _by_channel(gradient, channel, scene, count, shape)
+        for channel, shape in frame.additions(variable, state).items()
+    }
+    return variable.gradient(state[variable.name], frame.problem_of(state), by_channel)
+
+
 def _by_channel(
     gradient: Gradient, name: str, scene: Scene, count: int, shape: tuple[int, ...]
 ) -> Array:
@@ -55,7 +93,7 @@ def _by_channel(
     links, key = scene.links, "loops" if name in _KINDS else name.removeprefix("h_")
     lead = (len(scene.beams), count)
     if key not in gradient:
-        return np.zeros((*lead, *shape), complex)
+        return np.broadcast_to(0j, (*lead, *shape))
     if key == "loops":
         loops = links.kinds == _KINDS[name]
         part = (gradient[key][:, :, :, loops] * links.amplitudes[loops, None]).swapaxes(2, 3)
