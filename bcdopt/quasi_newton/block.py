@@ -92,6 +92,10 @@ class QuasiNewtonBlock(Block):
         """The gradients of a batch. For the curvature, `prices` gives the limits' multipliers."""
         raise NotImplementedError(f"block {self.name} must define tangent(state)")
 
+    def zeros(self, state: State, count: int) -> dict[str, Array]:
+        """Room for `count` gradients by each variable. To fill it in place saves a copy."""
+        return Layout(state, self.moves).zeros(count)
+
     def retract(self, state: State, moved: dict[str, Array]) -> dict[str, Array]:
         """Bring variables that have `moved` from `state` back into their sets. Default: as is."""
         return moved

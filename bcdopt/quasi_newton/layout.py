@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,16 @@ class Packed(NamedTuple):
     couplings: Array
 
 
+class Joined(dict[str, Array]):
+    """Arrays that already lie side by side in `whole`, and so need no copy."""
+
+    whole: Array
+
+    def is_whole(self, names: list[str]) -> bool:
+        """Whether these are its arrays, and none has been replaced."""
+        return list(self) == names and all(part.base is self.whole for part in self.values())
+
+
 class Layout:
     """Several variables of a state as one real vector, two numbers for each entry."""
 
@@ -33,20 +43,28 @@ class Layout:
         """The length of each row of each variable."""
         return _row_lengths(*[value.shape[1:] for value in self.variables.values()])
 
+    def zeros(self, count: int) -> "Joined":
+        """For each variable, (problems, count, *its shape), to be filled in."""
+        lengths = [math.prod(value.shape[1:]) for value in self.variables.values()]
+        found, begin = Joined(), 0
+        found.whole = np.zeros((self._problems, count, sum(lengths)), complex)
+        for (name, value), length in zip(self.variables.items(), lengths, strict=True):
+            own = found.whole[..., begin : (begin := begin + length)]
+            found[name] = own.reshape(self._problems, count, *value.shape[1:])
+        return found
+
     def joined(self, parts: Mapping[str, Array], count: int) -> Array:
         """(problems, count, n) from arrays of shape (problems, count, *each variable's)."""
-        lengths = [math.prod(value.shape[1:]) for value in self.variables.values()]
-        whole, begin = np.empty((self._problems, count, sum(lengths)), complex), 0
-        for (name, value), length in zip(self.variables.items(), lengths, strict=True):
-            part, shape = parts.get(name), (self._problems, count, *value.shape[1:])
-            if part is not None and part.shape != shape:
-                raise SetupError(f"the tangent has shape {part.shape} for {name}, not {shape}")
-            if part is not None and value.dtype.kind != "c":
-                part = part.real
-            flat = 0 if part is None else part.reshape(self._problems, count, length)
-            whole[..., begin : begin + length] = flat
-            begin += length
-        return whole.view(float)
+        ready = isinstance(parts, Joined) and parts.is_whole(list(self.variables))
+        found: Any = parts if ready else self.zeros(count)
+        for name, value in self.variables.items():
+            if not ready and (part := parts.get(name)) is not None:
+                if part.shape != (shape := found[name].shape):
+                    raise SetupError(f"the tangent has shape {part.shape} for {name}, not {shape}")
+                found[name][...] = part
+            if value.dtype.kind != "c" and value.size:
+                found[name].imag = 0
+        return found.whole.view(float)
 
     def point(self) -> Array:
         """The variables themselves, (problems, n)."""

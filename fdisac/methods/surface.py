@@ -14,7 +14,6 @@ class SurfacePhases(Variable):
     """θ = e^{jφ}, which adds `to`·diag(θ)·`from` to each channel that passes the surface."""
 
     name = "surface_coefficients"
-    starts = 5
 
     def start(self, problem: Problem, rng: np.random.Generator) -> Array:
         phases = rng.uniform(-np.pi, np.pi, _surface(problem).elements)

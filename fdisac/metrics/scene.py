@@ -151,7 +151,8 @@ class Scene:
         return unit(np.matvec(inverse_covariance(np.ones(own.shape), parts, self._algebra), own))
 
     def _whitener(self, targets: float, uplinks: float) -> Array | None:
-        links, (trials, antennas, _, streams) = self.links, self.echoes.shape
+        links, (trials, streams, _) = self.links, self.beams.shape
+        antennas = links.rx_steering.shape[-1]
         shares = links.left + targets * links.of_kind("target")
         parts = [Sources(self.uplinks.mT, np.full(self.uplinks.shape[1], 1.0 * uplinks))] * (
             uplinks > 0

@@ -77,27 +77,26 @@ class Beamformers(QuasiNewtonBlock):
         sizes[..., : state.beams.shape[1] * self.objective.null] = 0
         least = np.minimum(*(bends[n].diagonal.min(axis=(1, 2)) for n in ("beams", "rx_beams")))
         weighted = amplitudes.Weighted(scene, sizes, _FAINT * least)
-        lead = (len(sizes), 2 * weighted.factors.shape[1])
-        couplings = {name: np.zeros((*lead, *state[name].shape[1:]), complex) for name in BEAMS}
+        couplings = self.zeros(state, 2 * weighted.factors.shape[1])
         weighted.write_gradients(couplings)
         return Tangent(gradients, bends, couplings)
 
     def gradients(self, state: State, reading: Reading) -> dict[str, Array]:
         """Of the value, then of each entry of the slack, then of any null."""
-        (trials, users), (first, end) = state.precoders.shape[:2], _budget_rows(reading)
+        users, (first, end) = state.precoders.shape[1], _budget_rows(reading)
         null, count = None, 1 + end
         if self.objective.null:
             null = amplitudes.Weighted(reading.scene, self.objective.null_factors(state))
             count += 2 * null.factors.shape[1]
-        found = {n: np.zeros((trials, count, *state[n].shape[1:]), complex) for n in self.moves}
+        found = self.zeros(state, count)
         parts, places = zip(*_placed(reading), strict=True)
         each = variables.gradients(self.objective.frame, state, reading.scene, list(parts))
-        for own, rows in zip(each, places, strict=True):
+        for own, part, rows in zip(each, parts, places, strict=True):
             for name, gradient in own.items():
                 if rows is None:
                     found[name][:, :1] += gradient
                 else:
-                    found[name][:, 1 + rows.start : 1 + rows.stop] = gradient
+                    part.write(gradient, found[name][:, 1 + rows.start : 1 + rows.stop])
         found["levels"][:, 0], begin = 1, 1
         for number, part in enumerate(reading.levels):
             found["levels"][:, begin : (begin := begin + part.values.shape[1]), number] = -1

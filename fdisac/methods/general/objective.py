@@ -11,7 +11,7 @@ from fdisac.methods.general import amplitudes
 from fdisac.methods.general.units import Frame
 from fdisac.metrics.goal import Goal
 from fdisac.metrics.listening import sources
-from fdisac.metrics.metric import DB, Gradient, Metric, scaled_entries, summed_entries
+from fdisac.metrics.metric import DB, Gradient, Metric
 from fdisac.metrics.scene import Scene
 from fdisac.model.checks import Array
 from fdisac.model.linalg import energy
@@ -37,14 +37,20 @@ class Part(NamedTuple):
     summed: bool
 
     def gradient(self, scene: Scene) -> Gradient:
-        """Of its rows."""
+        """Of its one row if `summed`, else of the metric's entries."""
         if self.summed:
             return self.metric.summed_gradient(scene, self.slopes)
-        return scaled_entries(self.metric.gradient(scene), self.slopes)
+        return self.metric.gradient(scene)
 
-    def rows_of(self, gradient: Gradient) -> Gradient:
-        """From a `gradient` of the metric's entries to that of its rows."""
-        return (summed_entries if self.summed else scaled_entries)(gradient, self.slopes)
+    def write(self, gradient: Array, rows: Array) -> None:
+        """Fill in the gradients of its `rows` by one variable, from what `gradient` gave."""
+        if self.summed:
+            rows[...] = gradient
+        else:  # Real numbers are scaled twice as fast.
+            slopes = self.slopes.reshape(*self.slopes.shape, *[1] * (rows.ndim - 2))
+            np.multiply(
+                np.ascontiguousarray(gradient, complex).view(float), slopes, rows.view(float)
+            )
 
 
 class Reading(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 from bcdopt import State
 from fdisac.methods.general.objective import Part
 from fdisac.methods.general.units import Frame
-from fdisac.metrics.metric import Gradient, joined_entries
+from fdisac.metrics.metric import Gradient, joined_entries, summed_entries
 from fdisac.metrics.scene import Scene
 from fdisac.model.checks import Array
 from fdisac.model.variable import Variable, by_differences
@@ -19,8 +19,8 @@ _MOST_CROSSTALK = 30
 
 
 def gradients(frame: Frame, state: State, scene: Scene, parts: list[Part]) -> list[Gradient]:
-    """That of each part's rows, by the beams and by each of the frame's variables."""
-    found = [part.gradient(scene) for part in parts]
+    """`Part.gradient` of each, by the beams and by each of the frame's variables."""
+    found = [dict(part.gradient(scene)) for part in parts]
     if not frame.variables:
         return found
     by_links = [{name: one.pop(name) for name in _OF_LINKS if name in one} for one in found]
@@ -41,7 +41,8 @@ def gradients(frame: Frame, state: State, scene: Scene, parts: list[Part]) -> li
                 def entries(moved: Array, name: str = name, part: Part = part) -> Array:
                     return part.metric.entries(frame.scene(state.replace(**{name: moved})))
 
-                own |= part.rows_of({name: by_differences(entries, parameters)})
+                each = {name: by_differences(entries, parameters)}
+                own |= summed_entries(each, part.slopes) if part.summed else each
     return found
 
 
