@@ -73,7 +73,7 @@ def _enabled() -> Iterator[None]:
 
 def _dispatcher(function: Callable[..., Any], **options: Any) -> Any:
     if not numba.config.DISABLE_JIT:
-        return numba.njit(**options, **_SETTINGS)(function)
+        return numba.njit(**options, no_cfunc_wrapper=True, **_SETTINGS)(function)
     with _enabled():
         compiled = _dispatcher(function, **options)
     compiled.compile = _enabled()(compiled.compile)
