@@ -1,5 +1,6 @@
 import copy
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -32,12 +33,14 @@ def solved():
 
 
 @pytest.mark.parametrize(
-    ("family", "batches", "trials"), [("paper", 3, 50), ("harsh", 4, 20), ("general", 3, 4)]
+    ("family", "batches", "trials"),
+    [("paper", 3, 50), ("harsh", 4, 20), ("general", 3, 4), ("convex", 6, 4)],
 )
 def test_a_slice_has_no_false_claim(family, batches, trials):
     tally = run(family, batches * trials, 0, trials=trials)
     assert tally.statuses.total() == batches * trials
     assert not tally.faults, tally.found
+    assert not tally.found["convex, but unproven"]
 
 
 PLANTED = [
@@ -54,12 +57,15 @@ PLANTED = [
     ("false infeasible", lambda answer: answer.status, lambda x: "infeasible"),
     ("feasible, but limits-unmet", lambda answer: answer.status, lambda x: "limits-unmet"),
     ("feasible, but failed", lambda answer: answer.status, lambda x: "failed"),
+    ("convex, but unproven", lambda answer: answer.gap, lambda x: 0.002),
 ]
 
 
 @pytest.mark.parametrize(("kind", "part", "change"), PLANTED)
 def test_a_planted_error_is_counted(solved, kind, part, change):
     batch, answer, trial = solved
+    if "convex" in kind:
+        batch, answer = replace(batch, convex=True), replace(answer, gap=0 * answer.gap)
     assert not audit(batch, answer)[kind].any()
     answer = copy.deepcopy(answer)
     answer.status = answer.status.astype(object)
@@ -97,7 +103,7 @@ def test_the_command_counts_exceptions_and_reproduces_a_problem(monkeypatch, cap
     assert main(["--batch", "3", "--show", "paper:1:2"]) == 0
     assert "found: []" in capsys.readouterr().out
     monkeypatch.setattr(Batch, "solve", lambda batch: 1 / 0)
-    assert main(["--batch", "3", "--paper", "3", "--general", "0"]) == 1
+    assert main(["--batch", "3", "--paper", "3", "--general", "0", "--convex", "0"]) == 1
     assert "3   --seed 0 --batch 3 --show paper:0:2" in capsys.readouterr().out
 
 

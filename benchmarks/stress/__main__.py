@@ -15,7 +15,10 @@ def main(arguments: list[str] | None = None) -> int:
     parser.add_argument("--paper", type=int, default=1_000_000, help="how many of the paper's")
     parser.add_argument("--general", type=int, default=20_000, help="how many general problems")
     parser.add_argument("--harsh", type=int, default=0, help="more of the paper's, all harsh")
-    parser.add_argument("--batch", type=int, help="trials in a batch. Default: 500, or 50 general")
+    parser.add_argument("--convex", type=int, default=10_000, help="how many convex problems")
+    parser.add_argument(
+        "--batch", type=int, help="trials in a batch. Default: 500 of the paper's, or 50"
+    )
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument(
         "--gaps", type=int, default=0, help="how many of the paper's largest gaps to give to SciPy"
@@ -33,7 +36,11 @@ def main(arguments: list[str] | None = None) -> int:
     for family in FAMILIES:
         if problems := getattr(given, family):
             tally = run(
-                family, problems, given.seed, None if family == "general" else largest, given.batch
+                family,
+                problems,
+                given.seed,
+                largest if family in ("paper", "harsh") else None,
+                given.batch,
             )
             _print_tally(family, tally, given)
             faults += tally.faults

@@ -25,8 +25,8 @@ FAULTS = (
     "false floor-unreachable",
     "false infeasible",
 )
-MISSES = ("feasible, but limits-unmet", "feasible, but failed")
-"""These are no false claims, but designs that were there to be found."""
+MISSES = ("feasible, but limits-unmet", "feasible, but failed", "convex, but unproven")
+"""These are no false claims, but designs or proofs that were there to be found."""
 
 
 @dataclass
@@ -75,6 +75,10 @@ def audit(batch: Batch, answer: Answer) -> dict[str, Array]:
         "false infeasible": feasible & (status == "infeasible"),
         "feasible, but limits-unmet": feasible & (status == "limits-unmet"),
         "feasible, but failed": feasible & (status == "failed"),
+        "convex, but unproven": batch.convex
+        & claimed
+        & ~_is_nothing(batch, own)
+        & (answer.gap > 1e-3),
     }
 
 
@@ -89,6 +93,13 @@ def misreported(batch: Batch, answer: Answer) -> dict[str, Array]:
             reported, true, least = 10 ** (reported / 20), np.sqrt(true + SILENCE), 1e-7
         wrong[name] = _any(~np.isclose(reported, true, ROUNDING, least) & ~np.isnan(true))
     return wrong
+
+
+def _is_nothing(batch: Batch, scorer: Scorer) -> Array:
+    """Whether the goal is all but zero, of which no share can be proven."""
+    name, *_ = batch.terms
+    unit = batch.powers["downlink_power"] if "power" in name else 1
+    return scorer.linear(name) < NULL * unit
 
 
 def _objective(batch: Batch, figures: Arrays) -> Array:

@@ -25,6 +25,7 @@ class Batch:
         hardware: The arguments of `fdisac.Hardware`.
         request: The arguments of `fdisac.solve`.
         known: Other beams for the same trials. Those that keep the limits test the claims.
+        convex: Whether every design must be proven optimal.
     """
 
     arrays: Arrays
@@ -32,6 +33,7 @@ class Batch:
     hardware: dict[str, float] = field(default_factory=dict)
     request: dict[str, Any] = field(default_factory=dict)
     known: list[Arrays] = field(default_factory=list)
+    convex: bool = False
 
     def __len__(self) -> int:
         return len(self.arrays["h_radar"])

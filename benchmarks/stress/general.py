@@ -43,7 +43,7 @@ def draw(rng: Generator, trials: int) -> Batch:
     }
     arrays = draw_channels(rng, trials)
     if edge:
-        arrays = {name: _near_the_first(rng, name, array) for name, array in arrays.items()}
+        arrays = {name: near_the_first(rng, name, array) for name, array in arrays.items()}
     batch = Batch(arrays, drawing.powers(rng), hardware)
     names = metrics(batch)
     odds = np.array([0.4 if name in _OF_ONE_BEAM else 1 for name in names])
@@ -53,18 +53,20 @@ def draw(rng: Generator, trials: int) -> Batch:
 
     kind = rng.choice(["one", "sum", "f"], p=[0.6, 0.25, 0.15])
     if kind == "one":
-        batch.request = _best(*some(1))
+        batch.request = best(*some(1))
     elif kind == "sum":
         terms = some(rng.integers(2, 4))
         batch.request["maximize"] = {n: _sign(n) * round(rng.uniform(0.2, 2), 2) for n in terms}
     else:
         weights = 10 ** rng.uniform(-1, 1, 4) * (rng.random(4) > 0.15)
         batch.request["weights"] = fdisac.Weights(*weights.tolist())
-    batch.known = [_beams(rng, batch, aimed=aimed) for aimed in (rng.random() < 0.5, True, False)]
+    batch.known = [
+        some_beams(rng, batch, aimed=aimed) for aimed in (rng.random() < 0.5, True, False)
+    ]
     limited = some(rng.integers(edge, 4))
     if edge:
-        batch.known.insert(0, batch.beams_of(replace(batch, request=_best(limited[0])).solve()))
-    _add_limits(rng, batch, limited, 0.5 if edge else rng.choice([0, 0, 0, 0.1, 0.5]))
+        batch.known.insert(0, batch.beams_of(replace(batch, request=best(limited[0])).solve()))
+    add_limits(rng, batch, limited, 0.5 if edge else rng.choice([0, 0, 0, 0.1, 0.5]))
     return batch
 
 
@@ -72,11 +74,11 @@ def _sign(name: str) -> int:
     return -1 if name in LESS_IS_BETTER else 1
 
 
-def _best(name: str) -> dict[str, dict[str, float]]:
+def best(name: str) -> dict[str, dict[str, float]]:
     return {"maximize" if _sign(name) > 0 else "minimize": {name: 1.0}}
 
 
-def _add_limits(rng: Generator, batch: Batch, names: list[str], missing: float) -> None:
+def add_limits(rng: Generator, batch: Batch, names: list[str], missing: float) -> None:
     """Levels that the first known beams miss in about this share of the trials."""
     scorer = Scorer(batch, batch.known[0])
     for name in names:
@@ -90,7 +92,7 @@ def _add_limits(rng: Generator, batch: Batch, names: list[str], missing: float) 
             batch.request.setdefault(side, {})[key] = levels.tolist()
 
 
-def _near_the_first(rng: Generator, name: str, array: Array) -> Array:
+def near_the_first(rng: Generator, name: str, array: Array) -> Array:
     if name not in ("h_downlink", "h_uplink", "h_radar", "h_clutter", "slopes"):
         return array[:1].repeat(len(array), axis=0)
     return array[:1] * (1 + 0.01 * rng.standard_normal((*array.shape[:2], 1, 1)))
@@ -144,7 +146,7 @@ def draw_channels(rng: Generator, trials: int) -> Arrays:
     return arrays | slopes | {"tx_steering": b, "rx_steering": a}
 
 
-def _beams(rng: Generator, batch: Batch, *, aimed: bool) -> Arrays:
+def some_beams(rng: Generator, batch: Batch, *, aimed: bool) -> Arrays:
     """Random or matched streams, and receive beams that null the SI where they have room."""
     arrays, trials = batch.arrays, len(batch)
     down = arrays["h_downlink"]

@@ -8,13 +8,20 @@ from dataclasses import dataclass, field
 import numpy as np
 
 import fdisac
-from benchmarks.stress import general, paper
+from benchmarks.stress import convex, general, paper
 from benchmarks.stress.audit import FAULTS, Answer, audit
 from benchmarks.stress.batch import Batch
 from benchmarks.stress.gaps import Largest
 
-FAMILIES = {"paper": paper.draw, "general": general.draw, "harsh": paper.harsh}
-TRIALS = {"paper": paper.TRIALS, "general": general.TRIALS, "harsh": paper.TRIALS}
+FAMILIES = {
+    "paper": paper.draw,
+    "general": general.draw,
+    "harsh": paper.harsh,
+    "convex": convex.draw,
+}
+TRIALS = dict.fromkeys(FAMILIES, paper.TRIALS) | dict.fromkeys(
+    ("general", "convex"), general.TRIALS
+)
 
 
 def batch_of(family: str, seed: int, number: int, trials: int | None = None) -> Batch:

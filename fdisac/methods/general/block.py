@@ -59,7 +59,8 @@ class Beamformers(QuasiNewtonBlock):
         budgets = {"beams": prices[:, first : first + 1], "precoders": prices[:, first + 1 : end]}
         for name in filter(lambda name: name in bends and state[name].size, BEAMS):
             pull = _pull(state[name], gradients[name][:, : 1 + first], prices[:, :first])
-            floor = np.maximum(budgets.get(name, 0), pull)
+            # A receive beam has no budget. The multiplier of its unit length is twice its pull.
+            floor = np.maximum(budgets.get(name, 2 * pull), pull)
             bends[name].add_diagonal(floor[..., None] + _LEAST_CURVATURE)
         bends["levels"].add_diagonal(_LEVEL_CURVATURE)
         for variable in self.objective.frame.variables:

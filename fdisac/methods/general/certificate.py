@@ -14,6 +14,8 @@ from fdisac.metrics.metric import DB
 from fdisac.metrics.scene import Scene
 from fdisac.model.checks import Array
 
+_MOST_LEAD = 1e-3
+
 
 class Certificate:
     """What the multipliers of a relaxed goal prove.
@@ -43,7 +45,10 @@ class Certificate:
         if self._worst:
             self._level = self._level_of_worst()
             part = self._levels(self._worst, prices[0] + 1e-100, lambda _: self._level)
-            self._parts = [part._replace(term=0)]
+            shares = part.multipliers / part.multipliers.sum(axis=1, keepdims=True)
+            self._parts = [
+                part._replace(term=0, multipliers=shares if aim is not None else part.multipliers)
+            ]
         else:
             self._parts = [part for n in range(terms) for part in self._term(n, prices[n])]
         self._parts += map(self._limit, goal.limits, prices[terms:], leeway)
@@ -61,8 +66,10 @@ class Certificate:
         # A design that beats the level keeps it, by at least (its own − the level)·Σ weight.
         ((piece, _, _),), own = self._worst.pieces(self._scene), self._parts[0]
         room = self._most() / np.abs(np.vecdot(own.multipliers, own.forms[0][1]))
-        room = np.maximum(room, 0) if piece.below.terms else room
-        reach = self._level[:, 0] + (room if rises(self._worst, piece) else -room)
+        # Only a quotient without a denominator gains by a negative room. The aim leads by less.
+        level, lead = self._level[:, 0], 0 if piece.below.terms or self._aim is None else _MOST_LEAD
+        room = np.maximum(room, -lead * level)
+        reach = level + (room if rises(self._worst, piece) else -room)
         return self._goal.terms[0][1] * piece.shape.of(np.maximum(reach, 0))[0]
 
     def tighten(self, lead: Array | float) -> Array:

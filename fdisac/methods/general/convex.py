@@ -14,8 +14,9 @@ from fdisac.methods.general.race import KEPT, Outcome, race
 from fdisac.methods.general.relaxed import is_exact
 from fdisac.methods.general.starts import is_convex
 from fdisac.metrics.goal import NULL_DB
+from fdisac.metrics.metric import strongest
 from fdisac.model.checks import Array
-from fdisac.model.linalg import ratio
+from fdisac.model.linalg import energy, ratio
 
 _PATIENT = 1e-8
 _CHEAP = 0.5
@@ -40,11 +41,13 @@ def proven(solver: bcdopt.Solver, data: State, best: Outcome) -> tuple[Outcome, 
     if (rows := np.flatnonzero(np.isnan(proof[:, 0]))).size:
         found = search.with_more_streams(solver, data[rows], best[rows])
         best = best.replaced(rows, found)
-        rows = rows[(found.miss == 0) & ~_is_null(solver, data[rows], found)]
+        rows = rows[(found.miss == 0) & ~_is_hopeless(solver, data[rows], found)]
     for remedy in (_as_they_are, _of_covariances, None):
         if not rows.size:
             break
-        proof[rows], covariances = _proof(solver, data[rows], best[rows], thorough=True)
+        proof[rows], covariances = _proof(
+            solver, data[rows], best[rows], thorough=True, strict=not remedy
+        )
         unproven = np.isnan(proof[rows, 0]) & covariances.any(axis=(1, 2, 3))
         if (rows := rows[unproven]).size and remedy:
             beams = remedy(data[rows].replace(**best[rows].entries), covariances[unproven])
@@ -52,18 +55,25 @@ def proven(solver: bcdopt.Solver, data: State, best: Outcome) -> tuple[Outcome, 
     return attrs.evolve(best, converged=best.converged | ~np.isnan(proof[:, 0])), proof
 
 
-def _proof(solver: Any, data: State, best: Outcome, *, thorough: bool) -> tuple[Array, Array]:
+def _proof(
+    solver: Any, data: State, best: Outcome, *, thorough: bool, strict: bool = False
+) -> tuple[Array, Array]:
     objective = solver.objective
     scene = objective.frame.scene(streams.pruned(objective, data.replace(**best.entries)))
-    proof, covariances = proofs.of_convex(objective.goal, scene, thorough=thorough)
+    proof, covariances = proofs.of_convex(objective.goal, scene, thorough=thorough, strict=strict)
     return np.where(best.miss[:, None] == 0, proof, np.nan), covariances
 
 
-def _is_null(solver: Any, data: State, best: Outcome) -> Array:
-    """Whether the goal is a power that has been nulled. No share of nothing can be proven."""
-    (metric, _), *others = solver.objective.goal.terms
-    level = metric.total(metric.entries(solver.objective.frame.scene(data.replace(**best.entries))))
-    return (level < NULL_DB) & (metric.in_db and not metric.maximize and not others)
+def _is_hopeless(solver: Any, data: State, best: Outcome) -> Array:
+    """Where an echo of higher rank leaves the relaxation loose, or the goal is a nulled power."""
+    goal, scene = solver.objective.goal, solver.objective.frame.scene(data.replace(**best.entries))
+    (metric, _), *others = goal.terms
+    hopeless = metric.total(metric.entries(scene)) < NULL_DB
+    hopeless &= metric.in_db and not metric.maximize and not others
+    if any(metric.name == "radar_sinr_db" for metric in goal.metrics):
+        echo = scene.links.every_loop[:, :, scene.links.kinds == "target"][:, :, 0]
+        hopeless |= strongest(echo) < (1 - 1e-4) * energy(echo).sum(axis=1)
+    return hopeless
 
 
 def _restarted(solver: Any, data: State, best: Outcome, beams: Array) -> Outcome:

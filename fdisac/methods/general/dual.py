@@ -21,6 +21,7 @@ from fdisac.model.checks import Array
 _MOST_STEPS = 80
 _CHUNK_ENTRIES = 2**17
 _FIRST_BARRIER = 0.1
+_DEAREST = 1e3
 _SHRINK = 0.15
 _REACH = 0.9
 """The share of the way to the boundary that a step may go."""
@@ -78,7 +79,7 @@ def minimized(
 def _first(dense: Dense, trials: Array, multipliers: Array, enough: Array) -> _Point:
     """A point strictly inside, near `multipliers`, with a τ that suits what is left to gain."""
     given, count = np.zeros(dense.constants.shape), multipliers.shape[1]
-    given[:, :count] = multipliers[trials]
+    given[:, :count] = np.minimum(multipliers[trials], _DEAREST)
 
     def with_budgets(y: Array, room: Any) -> Array:
         streams, *users = (-_least(slack) for slack in dense.slacks(y).values())

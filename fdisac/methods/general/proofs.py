@@ -38,13 +38,13 @@ def bound(goal: Goal, scene: Scene) -> Array:
 
 
 @np.errstate(all="ignore")
-def of_convex(goal: Goal, scene: Scene, *, thorough: bool) -> tuple[Array, Array]:
+def of_convex(goal: Goal, scene: Scene, *, thorough: bool, strict: bool) -> tuple[Array, Array]:
     """A proof that the design is optimal, (trials, figures), or NaN where none was found.
 
     It holds the bound, and then the figures by which `recalled` knows the design. Where a
     `thorough` search finds none, the covariances that come second are those of a better design.
     """
-    relaxation = Relaxation(relaxed_goal(goal, scene, joint=False), scene)
+    relaxation = Relaxation(relaxed_goal(goal, scene, joint=False), scene, strict=strict)
     relaxation.read(near=np.inf if thorough else 0)
     proof = np.column_stack([_rounded(goal, relaxation.bound), _figures(goal, scene)])
     return np.where(relaxation.proven[:, None], proof, np.nan), relaxation.covariances
@@ -72,7 +72,7 @@ def _figures(goal: Goal, scene: Scene) -> Array:
 def _rounded(goal: Goal, bound: Array) -> Array:
     """Away from the designs. Where it is NaN, nothing is proven."""
     sense = 1 if goal.maximize else -1
-    return np.where(np.isnan(bound), sense * np.inf, bound + sense * 1e-12 * np.abs(bound))
+    return np.where(np.isnan(bound), sense * np.inf, bound * (1 + sense * 1e-12 * np.sign(bound)))
 
 
 @np.errstate(all="ignore")

@@ -39,12 +39,14 @@ _SOLVED = 2e-3
 class Relaxation:
     """A relaxed goal on the links of a design, whose beams are in `scene`.
 
+    Unless `strict`, each limit is loosened by as much as the design misses it, up to its tolerance.
+
     Attributes:
         bound: The tightest that any attempt has given, or NaN.
         covariances: Where Newton's method ran to its end, the best of each stream. Else zero.
     """
 
-    def __init__(self, goal: Goal, scene: Scene) -> None:
+    def __init__(self, goal: Goal, scene: Scene, *, strict: bool = False) -> None:
         self._goal, self._objective = goal, GoalObjective(goal, Frame.around(scene.links))
         self._solver, frame = task.solver_of(self._objective, _OPTIONS), self._objective.frame
         self._block: Beamformers = self._solver.blocks[0]  # type: ignore[assignment]
@@ -54,11 +56,11 @@ class Relaxation:
         self._design, self.bound = unrelaxed(goal).value(scene), np.full(len(scale), np.nan)
         count, size = senders_of(scene)["beams"]
         self.covariances = np.zeros((len(scale), count, size, size), complex)
-        self._leeway = []
+        self._leeway, self._strict = [], strict
         for own in unrelaxed(goal).limits:
             margins = own.margins(own.values(own.metric.entries(scene)))[0]
             margins = margins if goal.terms else margins.min(axis=1, keepdims=True)
-            self._leeway.append(np.clip(-margins, 0, TOLERANCE_DB / DB))
+            self._leeway.append(np.clip(-margins, 0, 0 if strict else TOLERANCE_DB / DB))
 
     @property
     def proven(self) -> Array:
@@ -108,7 +110,8 @@ class Relaxation:
         )
         if tighten:
             self.covariances[rows] = certificate.tighten(lead / self._scale(state))
-        self.bound[rows] = sense * np.fmin(sense * self.bound[rows], sense * certificate.bound())
+        found = np.maximum(sense * certificate.bound(), sense * design if self._strict else -np.inf)
+        self.bound[rows] = sense * np.fmin(sense * self.bound[rows], found)
 
     def _is_open(self, state: State) -> Array:
         """Whether the design is not yet proven, nor the relaxation solved by `state`."""

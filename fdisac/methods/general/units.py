@@ -48,7 +48,8 @@ class Frame:
     variables: tuple[Variable, ...]
     shared: Links
     names: tuple[str, ...]
-    _kept: dict[str, Any] = attrs.field(factory=dict, init=False)
+    _last_rows: list[Any] = attrs.field(factory=lambda: [None, None], init=False)
+    _additions: dict[str, Any] = attrs.field(factory=dict, init=False)
 
     @classmethod
     def of(cls, problem: Problem, variables: Sequence[Variable] = ()) -> "Frame":
@@ -111,18 +112,16 @@ class Frame:
 
     def problem_of(self, state: State) -> Problem:
         """The problems in `state`. From sweep to sweep they are mostly the same."""
-        trials, problem = self._kept.get("rows", (None, None))
-        if trials is not state.trial:
-            problem = self.problem[state.trial]
-            self._kept["rows"] = state.trial, problem
-        return problem
+        if self._last_rows[0] is not state.trial:
+            self._last_rows[:] = state.trial, self.problem[state.trial]
+        return self._last_rows[1]
 
     def additions(self, variable: Variable, state: State) -> dict[str, tuple[int, ...]]:
         """The shape, for one trial, of what `variable` adds to each channel."""
-        if (key := f"shapes of {variable.name}") not in self._kept:
-            added = variable.channels(state[variable.name], self.problem_of(state))
-            self._kept[key] = {name: np.shape(addition)[1:] for name, addition in added.items()}
-        return self._kept[key]
+        if (key := variable.name) not in self._additions:
+            added = variable.channels(state[key], self.problem_of(state))
+            self._additions[key] = {name: np.shape(part)[1:] for name, part in added.items()}
+        return self._additions[key]
 
     def links(self, state: State) -> Links:
         """Those of the problems in `state`."""

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 import bcdopt
 from bcdopt import Curvature, SetupError, State, Tangent
 from bcdopt.quasi_newton.layout import Layout
+from bcdopt.quasi_newton.layout import Layout
 from bcdopt.testing import check_block
 from bcdopt.testing.strategies import log_uniform
 from tests.bcdopt.smooth import Qcqp, QcqpStep, gaussian, newton_solver, qcqp_state
@@ -143,6 +144,21 @@ def test_the_first_step_is_the_optimum_that_the_tangent_describes(case):
     found = Layout(state, block.moves).split(block.step(state).direction)
     for name, best in problem.solve().items():
         assert_allclose(found[name][0].ravel(), best, atol=1e-5)
+
+
+def test_gradients_filled_in_place_are_read_like_any_others():
+    state = bcdopt.State(x=np.ones((2, 3, 2), complex), t=np.ones((2, 4)))
+    layout = Layout(state, ("x", "t"))
+    plain = {
+        name: gaussian(np.random.default_rng(0), 2, 5, *state[name].shape[1:]) for name in "xt"
+    }
+    filled = layout.zeros(5)
+    for name, part in plain.items():
+        filled[name][...] = part
+    assert np.shares_memory(layout.joined(filled, 5), filled["x"])
+    np.testing.assert_array_equal(layout.joined(filled, 5), layout.joined(plain, 5))
+    filled["t"] = plain["t"] = 2 * plain["t"]
+    np.testing.assert_array_equal(layout.joined(filled, 5), layout.joined(plain, 5))
 
 
 def test_a_matrix_may_be_shared_by_all_problems():

@@ -8,11 +8,12 @@ from hypothesis import strategies as st
 
 import fdisac
 from bcdopt.testing import CheckFailure, check_block
-from fdisac.methods.general import GeneralMethod
+from fdisac.methods.general import GeneralMethod, variables
 from fdisac.metrics.catalogue import METRICS
 from fdisac.metrics.covariances import Covariances, passed
 from fdisac.metrics.metric import scaled_entries
 from fdisac.model.options import Options
+from fdisac.model.variable import by_differences
 from tests.fdisac.metrics.cases import (
     HARDWARE,
     OPTIONAL,
@@ -153,3 +154,22 @@ def test_the_receive_beams_are_the_best(seed):
         if links.cross is not None:
             every += sum(map(passed, links.cross[0, user], (x.value for x in dense.precoders)))
         assert_is_best(beam, own, every - own)
+
+
+def test_the_step_is_right_with_a_surface_and_knows_its_crosstalk():
+    problem = problem_of(draw(0, tx=4, rx=3, down=2, user=1))
+    options, method = Options(maximize="sum_rate"), GeneralMethod()
+    solver, state = method.solver(problem, options), method.state(problem, options)
+    check_block(solver.blocks[0], solver.objective, state)
+    frame, streams = solver.objective.frame, state.beams.shape[1]
+    costs = np.random.default_rng(0).uniform(size=(1, 2, streams))
+    found = variables.crosstalk(frame, state, frame.scene(state), costs)
+    for name, gradient in found.items():
+
+        def amplitudes(moved, name=name):
+            heard = frame.scene(state.replace(**{name: moved})).downlinks[:, :, 0] * costs**0.5
+            heard = heard[:, np.eye(2, streams) == 0]
+            return np.concatenate([heard.real, heard.imag], axis=1)
+
+        np.testing.assert_allclose(gradient, by_differences(amplitudes, state[name]), atol=1e-6)
+    assert found.keys() == {"beams", "surface_coefficients"}

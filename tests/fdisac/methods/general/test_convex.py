@@ -6,6 +6,7 @@ import pytest
 
 import fdisac
 from benchmarks.general.problems import CASES, to_problem
+from benchmarks.stress.run import batch_of
 from fdisac.methods.general import certificate, convex
 from fdisac.metrics import crb
 from fdisac.metrics.catalogue import METRICS
@@ -88,3 +89,18 @@ def test_no_turn_of_the_crbs_tangent_passes_the_crb(monkeypatch):
     right = crb._turns
     monkeypatch.setattr(crb, "_turns", lambda *given: np.roll(right(*given), 1, axis=2))
     assert np.abs(best_share() - 1).max() > 1e-3
+
+
+def test_a_design_on_the_very_edge_is_compared_with_those_that_keep_the_limits_exactly():
+    batch = batch_of("convex", 0, 40)
+    design = fdisac.solve(batch.problem()[37], **batch.request)
+    assert 1 < design.crb / batch.request["at_most"]["crb"] < 1.002
+    assert design.status == "converged"
+    assert 0 <= design.gap < 1e-3
+
+
+def test_an_infeasible_crb_has_a_finite_bound():
+    problem = ALONE.replace(tx_antennas=4, rx_antennas=4).draw(2)
+    design = fdisac.solve(problem, minimize="crb", at_least={"downlink_sinr_db": 60})
+    assert (design.status == "infeasible").all()
+    assert np.isfinite(design.bound).all()

@@ -6,7 +6,7 @@ import pytest
 import bcdopt
 import fdisac
 from benchmarks.general.problems import CASES, to_problem
-from fdisac.methods.general import dual, proofs, search
+from fdisac.methods.general import dual, proofs, search, variables
 
 USERS = {"extra_downlink_angles_deg": (10, -60, 25), "extra_uplink_angles_deg": (20,)}
 
@@ -58,3 +58,21 @@ def test_a_design_that_misses_its_limits_claims_no_gap():
     design = fdisac.solve(problem, minimize="crb", at_least={"downlink_sinr_db": 60})
     assert (design.status == "infeasible").all()
     np.testing.assert_array_equal(design.gap, 1)
+
+
+def test_streams_that_follow_a_surface_need_far_fewer_sweeps(monkeypatch):
+    problem, arguments = to_problem(CASES["surface"].draw(2)), CASES["surface"].arguments
+    coupled = fdisac.solve(problem, **arguments)
+    monkeypatch.setattr(variables, "_MOST_CROSSTALK", 0)
+    apart = fdisac.solve(problem, **arguments)
+    assert coupled.iterations.sum() < 0.7 * apart.iterations.sum()
+    assert (coupled.objective > 0.9999 * apart.objective).all()
+
+
+def test_a_silenced_user_who_comes_back_ends_its_run(runs, monkeypatch):
+    problem, arguments = to_problem(CASES["surface"].draw(2)), CASES["surface"].arguments
+    design, brief = fdisac.solve(problem, **arguments), runs[1].sum()
+    runs.clear()
+    monkeypatch.setattr(search, "_BACK", np.inf)
+    assert (design.objective > 0.9999 * fdisac.solve(problem, **arguments).objective).all()
+    assert brief < 0.8 * runs[1].sum()
