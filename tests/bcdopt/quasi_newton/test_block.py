@@ -9,7 +9,6 @@ from numpy.testing import assert_allclose
 import bcdopt
 from bcdopt import Curvature, SetupError, State, Tangent
 from bcdopt.quasi_newton.layout import Layout
-from bcdopt.quasi_newton.layout import Layout
 from bcdopt.testing import check_block
 from bcdopt.testing.strategies import log_uniform
 from tests.bcdopt.smooth import Qcqp, QcqpStep, gaussian, newton_solver, qcqp_state
