@@ -5,9 +5,16 @@ import numpy as np
 from fdisac.metrics.metric import Gradient, Metric
 from fdisac.metrics.scene import Scene
 from fdisac.model.checks import Array, InputError
+from fdisac.model.links import Links
 
 BEAMS = ("beams", "precoders", "rx_beams")
 """The variables of a scene."""
+
+
+def any_scene(links: Links) -> Scene:
+    """Some beams on `links`, to try a metric on."""
+    beams = np.ones((*links.downlink.shape[:2], links.downlink.shape[-1]), complex)
+    return Scene(links, beams, np.ones(links.uplink[:, :, 0].shape, complex))
 
 
 def entries_of(metric: Metric, scene: Scene) -> Array:

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from fdisac.metrics.catalogue import METRICS, PLURALS, find_metric
-from fdisac.metrics.checking import entries_of
+from fdisac.metrics.checking import any_scene, entries_of
 from fdisac.metrics.metric import DB, Metric
 from fdisac.metrics.rates import Rate
 from fdisac.metrics.scene import Scene
@@ -130,8 +130,7 @@ class Goal:
         for metric in self.metrics if terms else [limit.metric for limit in self.limits]:
             if obstacle := metric.obstacle(links):
                 raise InputError(f"{metric.name} cannot be a goal or a limit, because {obstacle}")
-        beams = np.ones((*links.downlink.shape[:2], links.downlink.shape[-1]), complex)
-        scene = Scene(links, beams, np.ones(links.uplink[:, :, 0].shape, complex))
+        scene = any_scene(links)
         for metric in self.metrics:
             entries_of(metric, scene)
         for limit in self.limits:

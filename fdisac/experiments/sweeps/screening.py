@@ -8,10 +8,9 @@ from fdisac.experiments.sweeps.grid import Grid, Point
 from fdisac.experiments.sweeps.stored import DEFAULT_METRICS, Stored
 from fdisac.io.reading import naming
 from fdisac.metrics.catalogue import METRICS
-from fdisac.metrics.checking import entries_of
+from fdisac.metrics.checking import any_scene, entries_of
 from fdisac.metrics.goal import Goal
 from fdisac.metrics.metric import Metric
-from fdisac.metrics.scene import Scene
 from fdisac.model.links import Links
 from fdisac.model.problem import Problem
 
@@ -44,8 +43,7 @@ def check_meaning(grid: Grid, metrics: Iterable[Stored]) -> None:
             options = grid.options(point)
             with naming(f"at {grid.where(point)}" if grid.drawn else "the goal"):
                 Goal.of(options).check(links, terms=bool(options.maximize or options.minimize))
-        beams = np.ones((1, problem.downlink_users, problem.tx_antennas), complex)
-        scene = Scene(links, beams, np.ones(links.uplink[:, :, 0].shape, complex))
+        scene = any_scene(links)
         for metric in measured:
             # With an obstacle it may still have a value, as a rate of no users has.
             if metric.name in grid.own or metric.obstacle(links):

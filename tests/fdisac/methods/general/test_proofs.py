@@ -4,7 +4,7 @@ import pytest
 
 import fdisac
 from fdisac.methods import alone
-from fdisac.methods.general import certificate
+from fdisac.methods.general import certificate, relaxation
 from fdisac.methods.general.affine import Affine
 from fdisac.metrics.catalogue import METRICS
 from fdisac.metrics.forms import Form
@@ -64,6 +64,16 @@ def test_a_relaxation_that_is_one_percent_wrong_gives_a_beaten_bound(name, monke
 
     monkeypatch.setattr(type(metric), "relaxation", wrong)
     assert beaten(design)
+
+
+@pytest.mark.parametrize("name", CONVEX)
+def test_newtons_method_alone_bounds_the_optimum_from_a_rough_design(name, monkeypatch):
+    best = fdisac.solve(QUIET.draw(3), **CONVEX[name], tolerance=1e-10)
+    rough = fdisac.solve(QUIET.draw(3), **CONVEX[name], max_iterations=2)
+    monkeypatch.setattr(relaxation, "_ROUNDS", ())
+    judged = attrs.evolve(best, bound=lambda _: rough.bound)
+    assert not beaten(judged).any()
+    assert judged.gap.max() < 0.01 or name == "downlink_sinr_db"  # Its level is the design's.
 
 
 def test_the_bound_does_not_need_good_beams_or_multipliers(monkeypatch):
