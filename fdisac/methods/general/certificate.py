@@ -14,8 +14,6 @@ from fdisac.metrics.metric import DB
 from fdisac.metrics.scene import Scene
 from fdisac.model.checks import Array
 
-_MOST_LEAD = 1e-3
-
 
 class Certificate:
     """What the multipliers of a relaxed goal prove.
@@ -41,14 +39,12 @@ class Certificate:
     ) -> None:
         self._goal, self._scene, self._scale, self._aim = goal, scene, scale, aim
         self._sense, terms = 1 if goal.maximize else -1, len(goal.terms)
-        self._worst: Any = next((m for m, _ in goal.terms if m.quotients), None)  # type: ignore[attr-defined]
+        relaxed: list[Any] = [metric for metric, _ in goal.terms]
+        self._worst: Any = next((metric for metric in relaxed if metric.quotients), None)
         if self._worst:
             self._level = self._level_of_worst()
             part = self._levels(self._worst, prices[0] + 1e-100, lambda _: self._level)
-            shares = part.multipliers / part.multipliers.sum(axis=1, keepdims=True)
-            self._parts = [
-                part._replace(term=0, multipliers=shares if aim is not None else part.multipliers)
-            ]
+            self._parts = [part._replace(term=0)]
         else:
             self._parts = [part for n in range(terms) for part in self._term(n, prices[n])]
         self._parts += map(self._limit, goal.limits, prices[terms:], leeway)
@@ -60,16 +56,14 @@ class Certificate:
         return self._most() < 0
 
     def bound(self) -> Array:
-        """On the goal."""
+        """On the goal. It is no tighter than any aim."""
         if not self._worst:
-            return self._goal.value(self._scene) + self._sense * self._scale * self._most()
+            most = self._most() if self._aim is None else np.maximum(self._most(), self._enough())
+            return self._goal.value(self._scene) + self._sense * self._scale * most
         # A design that beats the level keeps it, by at least (its own − the level)·Σ weight.
         ((piece, _, _),), own = self._worst.pieces(self._scene), self._parts[0]
-        room = self._most() / np.abs(np.vecdot(own.multipliers, own.forms[0][1]))
-        # Only a quotient without a denominator gains by a negative room. The aim leads by less.
-        level, lead = self._level[:, 0], 0 if piece.below.terms or self._aim is None else _MOST_LEAD
-        room = np.maximum(room, -lead * level)
-        reach = level + (room if rises(self._worst, piece) else -room)
+        room = np.maximum(self._most(), 0) / np.abs(np.vecdot(own.multipliers, own.forms[0][1]))
+        reach = self._level[:, 0] + (room if rises(self._worst, piece) else -room)
         return self._goal.terms[0][1] * piece.shape.of(np.maximum(reach, 0))[0]
 
     def tighten(self, lead: Array | float) -> Array:
@@ -78,12 +72,17 @@ class Certificate:
         That is a difference of the Lagrangian. With no goal, the aim is that it be negative.
         Where the aim is not proven, the result is the best covariance of each stream.
         """
-        enough = np.zeros(len(self._scale))
-        if self._goal.terms and not self._worst:
-            enough = self._sense * (self._aim - self._goal.value(self._scene)) / self._scale
-        precision = 0.03 * lead + 0 * enough
-        self._parts, covariances = dual.minimized(self._scene, self._parts, enough, precision)
+        enough, parts = self._enough(), _normalized(self._parts)
+        precision = np.broadcast_to(0.03 * lead, enough.shape)
+        parts, covariances = dual.minimized(self._scene, parts, enough, precision)
+        self._parts = _normalized(parts)  # The bound on a sum rests on it.
         return covariances
+
+    def _enough(self) -> Array:
+        """The most that the Lagrangian may be, if it is to prove the aim."""
+        if self._worst or self._aim is None:
+            return np.zeros(len(self._scale))
+        return self._sense * (self._aim - self._goal.value(self._scene)) / self._scale
 
     def _most(self) -> Array:
         ceilings = Affine(self._scene, [part for part in self._parts if part.ceilings])
@@ -101,9 +100,8 @@ class Certificate:
         metric, weight = self._goal.terms[number]
         entries, worth = metric.entries(self._scene), abs(weight) / self._scale[:, None]
         if (shares := metric.total_slopes(entries)) is not None:
-            yield self._summed(metric, worth * shares, 0, np.ones(worth.shape))._replace(
-                term=number
-            )
+            whole = self._summed(metric, worth * shares, 0, np.ones(worth.shape))
+            yield whole._replace(term=number)
             return
         # No mean of the entries is worse than the worst.
         shares = (prices + 1e-100) / (prices + 1e-100).sum(axis=1, keepdims=True)
@@ -154,3 +152,17 @@ class Certificate:
             own = slice(end, end := end + q.shape[1])
             factors = prices[:, own] * piece.shape.of(q)[1] * (1 if metric.maximize else -1)
             yield own, piece.above, factors, -factors * q
+
+
+def _normalized(parts: list[Inequalities]) -> list[Inequalities]:
+    """`parts`, in which the multipliers of each term of the goal sum to one."""
+
+    def total(term: int) -> Any:
+        return sum(one.multipliers.sum(axis=1, keepdims=True) for one in parts if one.term == term)
+
+    return [
+        part
+        if part.term is None
+        else part._replace(multipliers=part.multipliers / total(part.term))
+        for part in parts
+    ]

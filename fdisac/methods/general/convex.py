@@ -45,10 +45,9 @@ def proven(solver: bcdopt.Solver, data: State, best: Outcome) -> tuple[Outcome, 
     for remedy in (_as_they_are, _of_covariances, None):
         if not rows.size:
             break
-        proof[rows], covariances = _proof(
-            solver, data[rows], best[rows], thorough=True, strict=not remedy
-        )
-        unproven = np.isnan(proof[rows, 0]) & covariances.any(axis=(1, 2, 3))
+        some, last = (data[rows], best[rows]), remedy is None
+        proof[rows], covariances = _proof(solver, *some, thorough=True, strict=last)
+        unproven = np.isnan(proof[rows, 0])
         if (rows := rows[unproven]).size and remedy:
             beams = remedy(data[rows].replace(**best[rows].entries), covariances[unproven])
             best = best.replaced(rows, _restarted(solver, data[rows], best[rows], beams))

@@ -78,7 +78,13 @@ class Dense(NamedTuple):
         for user in range(shape[1] - count - 1):
             matrices["precoders"][:, count + 1 + user, user] = -np.eye(senders["precoders"][1])
         turns = [
-            Turn(number, term.variable, factor[trials], term.rows[trials, 0], term.turns(trials))  # type: ignore[misc]
+            Turn(
+                number,
+                term.variable,
+                factor[trials],
+                term.rows[trials, 0],
+                directions(term, trials),
+            )
             for number, term, factor in turning(parts)
         ]
         groups = terms == np.unique(terms[terms >= 0])[:, None]
@@ -115,6 +121,12 @@ def turning(parts: Sequence[Inequalities]) -> Iterator[tuple[int, Term, Array]]:
             for term in (term for term in form.terms if term.turns):
                 yield number, term, factors[:, 0] * term.mask.item()
         number += part.constant.shape[1]
+
+
+def directions(term: Term, trials: Array) -> Array:
+    """Those in which the rows of a `turning` term may move."""
+    assert term.turns is not None
+    return term.turns(trials)
 
 
 def combined(weights: Array, arrays: Array) -> Array:

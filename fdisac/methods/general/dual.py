@@ -3,8 +3,7 @@
     minimise cᵀy  over y > 0,  with every S_k = −Σ_i y_i·A_ik positive definite
 
 Each step aims at X_k·S_k = τI and x_i·y_i = τ, where x_i = c_i + Σ_k tr(A_ik·X_k), for a τ that
-falls. Nothing here needs to be exact, because the certificate is evaluated
-afresh at whatever multipliers come out.
+falls. Nothing here needs to be exact: the certificate is evaluated afresh at whatever comes out.
 """
 
 import math
@@ -14,17 +13,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fdisac.methods.general.affine import Inequalities, senders_of
-from fdisac.methods.general.dense import Dense, turning
+from fdisac.methods.general.dense import Dense, directions, turning
 from fdisac.metrics.scene import Scene
 from fdisac.model.checks import Array
 
 _MOST_STEPS = 80
-_CHUNK_ENTRIES = 2**17
+_CHUNK_ENTRIES = 2**18
+_MOST_ENTRIES = 2**23
+"""A trial whose dense matrices would have more than this many is left as it is."""
+
 _FIRST_BARRIER = 0.1
 _DEAREST = 1e3
 _SHRINK = 0.15
 _REACH = 0.9
 """The share of the way to the boundary that a step may go."""
+
+_ACTIVE = 10
+"""About how many constraints bind. Each leaves cᵀy short by τ."""
 
 _SOLVED = 2e-3
 """A trial stops when τ promises no more than this share of what is left to gain."""
@@ -54,8 +59,12 @@ def minimized(
     rows = {id(term): term.rows.copy() for _, term, _ in turning(parts)}
     count, size = senders["beams"]
     covariances = np.zeros((len(enough), count, size, size), complex)
-    entries = multipliers.size * sum(count * size**2 for count, size in senders.values())
-    chunks = min(-(-entries // _CHUNK_ENTRIES), len(enough))
+    turns = (directions(term, np.arange(1)) for _, term, _ in turning(parts))
+    unknowns = multipliers.shape[1] + sum(one.shape[1] for one in turns)
+    entries = unknowns * sum(count * size**2 for count, size in senders.values())
+    if entries > _MOST_ENTRIES:
+        return list(parts), covariances
+    chunks = min(-(-len(enough) * entries // _CHUNK_ENTRIES), len(enough))
     for trials in np.array_split(np.arange(len(enough)), chunks):
         first = _first(Dense.of(senders, parts, trials), trials, multipliers, enough)
         for done in _descent(first, enough, precision):
@@ -65,15 +74,21 @@ def minimized(
             )
             for moved, turn in zip(rows.values(), done.dense.turns, strict=True):
                 moved[done.trials, 0] = turn.rows
-    found, end = [], 0
+    return list(_replaced(parts, multipliers, rows)), covariances
+
+
+def _replaced(
+    parts: Sequence[Inequalities], multipliers: Array, rows: dict[int, Array]
+) -> Iterator[Inequalities]:
+    """`parts` with these multipliers, and with `rows` for the terms whose id is among them."""
+    end = 0
     for part in parts:
-        forms = [
-            (form._replace(terms=[t._replace(rows=rows.get(id(t), t.rows)) for t in form.terms]), f)
-            for form, f in part.forms
-        ]
+        forms = []
+        for form, factors in part.forms:
+            terms = [term._replace(rows=rows.get(id(term), term.rows)) for term in form.terms]
+            forms.append((form._replace(terms=terms), factors))
         own = multipliers[:, end : (end := end + part.constant.shape[1])]
-        found.append(part._replace(forms=forms, multipliers=own))
-    return found, covariances
+        yield part._replace(forms=forms, multipliers=own)
 
 
 def _first(dense: Dense, trials: Array, multipliers: Array, enough: Array) -> _Point:
@@ -115,8 +130,8 @@ def _descent(point: _Point, enough: Array, precision: Array) -> Iterator[_Point]
 
 def _stepped(point: _Point) -> tuple[_Point, Array]:
     """The point after one step, and about how far cᵀy may still be from its least."""
-    dense, y, count = point.dense, point.y, point.y.shape[1]
-    barrier, spectra, bases, slopes = point.barrier[:, None], {}, {}, {}
+    dense, y, barrier = point.dense, point.y, point.barrier[:, None]
+    spectra, bases, slopes = {}, {}, {}
     for name, slack in dense.slacks(y).items():  # A basis in which S = I and X is diagonal.
         values, axes = _eigh(_within(point.bases[name], slack))
         roots = np.sqrt(values)[..., None, :]
@@ -124,34 +139,45 @@ def _stepped(point: _Point) -> tuple[_Point, Array]:
         bases[name] = point.bases[name] @ (axes / roots) @ turned
         slopes[name] = _each_within(bases[name], dense.slopes(name, y))
     gradient = barrier * sum(np.einsum("tkinn->ti", part.real) for part in slopes.values())
-    gradient[:, :count] += dense.constants * y - barrier
+    gradient[:, : y.shape[1]] += dense.constants * y - barrier
     step = _newton(_hessian(point, spectra, bases, slopes), gradient, dense.terms * y[:, None])
+    x, covariances, primal = _primal_step(point, step, spectra, slopes)
+    dual = _dual_length(point, step, bases)
+    products = [point.x * y, *(values.reshape(len(y), -1) for values in spectra.values())]
+    mean, share = np.concatenate(products, axis=1).mean(axis=1), np.minimum(primal, dual)[:, 0]
+    mean += share * (point.barrier - mean)
+    point = _moved(point, dual * step, keep=True)[0]._replace(
+        x=x,
+        barrier=mean * np.maximum((1 - share) ** 2, _SHRINK),
+        bases=bases,
+        covariances=covariances,
+    )
+    return point, _ACTIVE * mean + np.abs(np.vecdot(gradient, step))
 
-    duals, primals = [], [barrier / (point.x * y) - 1 - step[:, :count]]
-    changes = {}
+
+def _primal_step(
+    point: _Point, step: Array, spectra: dict[str, Array], slopes: dict[str, Array]
+) -> tuple[Array, dict[str, Array], Array]:
+    """The x and the X that go with `step`, and the share of their change that they could take."""
+    barrier, changes = point.barrier[:, None], {}
+    rates = [barrier / (point.x * point.y) - 1 - step[:, : point.y.shape[1]]]
     for name, values in spectra.items():
         change = np.einsum("ti,tkimn->tkmn", step, slopes[name]) * _means(values)
         changes[name] = change + (barrier[..., None] - values)[..., None] * np.eye(values.shape[-1])
-        primals.append(_least(changes[name] / np.sqrt(values[..., None] * values[..., None, :])))
-    primal = _length(primals)
+        rates.append(_least(changes[name] / np.sqrt(values[..., None] * values[..., None, :])))
+    share = _length(rates)
     covariances = {
-        name: values[..., None] * np.eye(values.shape[-1]) + primal[..., None, None] * changes[name]
+        name: values[..., None] * np.eye(values.shape[-1]) + share[..., None, None] * changes[name]
         for name, values in spectra.items()
     }
-    x = point.x * (1 + primal * primals[0])
+    return point.x * (1 + share * rates[0]), covariances, share
 
-    # Each S is concave along the step, so it lies over the chord to any point on it.
-    dual = _length([step[:, :count]])
-    for name, change in _moved(point, dual * step)[1].items():
-        duals.append(_least(_within(bases[name], change)))
-    dual = dual * _length(duals)
-    point = _moved(point, dual * step, keep=True)[0]
-    products = [point.x * y, *(values.reshape(len(y), -1) for values in spectra.values())]
-    mean, share = np.concatenate(products, axis=1).mean(axis=1), np.minimum(primal, dual)[:, 0]
-    mean = mean + share * (point.barrier - mean)
-    promised = 10 * mean + np.abs(np.vecdot(gradient, step))
-    barrier = mean * np.maximum((1 - share) ** 2, _SHRINK)
-    return point._replace(x=x, barrier=barrier, bases=bases, covariances=covariances), promised
+
+def _dual_length(point: _Point, step: Array, bases: dict[str, Array]) -> Array:
+    """The share of `step` to take. Each S is concave along it, so it lies over any chord."""
+    share = _length([step[:, : point.y.shape[1]]])
+    changes = _moved(point, share * step)[1]
+    return share * _length([_least(_within(bases[name], changes[name])) for name in changes])
 
 
 def _hessian(point: _Point, spectra: Any, bases: Any, slopes: dict[str, Array]) -> Array:

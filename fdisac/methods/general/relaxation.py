@@ -56,7 +56,7 @@ class Relaxation:
         self._design, self.bound = unrelaxed(goal).value(scene), np.full(len(scale), np.nan)
         count, size = senders_of(scene)["beams"]
         self.covariances = np.zeros((len(scale), count, size, size), complex)
-        self._leeway, self._strict = [], strict
+        self._leeway = []
         for own in unrelaxed(goal).limits:
             margins = own.margins(own.values(own.metric.entries(scene)))[0]
             margins = margins if goal.terms else margins.min(axis=1, keepdims=True)
@@ -110,8 +110,7 @@ class Relaxation:
         )
         if tighten:
             self.covariances[rows] = certificate.tighten(lead / self._scale(state))
-        found = np.maximum(sense * certificate.bound(), sense * design if self._strict else -np.inf)
-        self.bound[rows] = sense * np.fmin(sense * self.bound[rows], found)
+        self.bound[rows] = sense * np.fmin(sense * self.bound[rows], sense * certificate.bound())
 
     def _is_open(self, state: State) -> Array:
         """Whether the design is not yet proven, nor the relaxation solved by `state`."""

@@ -7,7 +7,7 @@ import pytest
 import fdisac
 from benchmarks.general.problems import CASES, to_problem
 from benchmarks.stress.run import batch_of
-from fdisac.methods.general import certificate, convex
+from fdisac.methods.general import certificate, convex, dual, relaxation
 from fdisac.metrics import crb
 from fdisac.metrics.catalogue import METRICS
 from fdisac.metrics.scene import Scene
@@ -104,3 +104,27 @@ def test_an_infeasible_crb_has_a_finite_bound():
     design = fdisac.solve(problem, minimize="crb", at_least={"downlink_sinr_db": 60})
     assert (design.status == "infeasible").all()
     assert np.isfinite(design.bound).all()
+
+
+def test_the_bound_on_a_sum_does_not_trust_newtons_method(monkeypatch):
+    problem, right = ALONE.replace(tx_antennas=4, rx_antennas=4).draw(3), dual.minimized
+    goal = {"maximize": {"tx_gain": 1, "antenna_power": -1 / problem.downlink_power}}
+    best, rough = (fdisac.solve(problem, **goal, max_iterations=n) for n in (None, 1))
+
+    def shrunk(*given):
+        parts, covariances = right(*given)
+        return [part._replace(multipliers=part.multipliers / 9) for part in parts], covariances
+
+    monkeypatch.setattr(relaxation, "_ROUNDS", ())
+    monkeypatch.setattr(dual, "minimized", shrunk)
+    assert (attrs.evolve(rough).bound >= best.objective).all()
+    monkeypatch.setattr(certificate, "_normalized", lambda parts: parts)
+    assert (rough.bound < best.objective).any()
+
+
+def test_arrays_too_large_for_newtons_method_still_get_a_design_and_a_bound(monkeypatch):
+    monkeypatch.setattr(dual, "_MOST_ENTRIES", 0)
+    case = CASES["crb-per-antenna"]
+    design = fdisac.solve(to_problem(case.draw(4, seed=1))[3], **case.arguments)
+    assert design.status == "converged"
+    assert 0 < design.gap < 0.05
