@@ -34,6 +34,7 @@ class Recipe:
         nulls: The scatterers that the transmitter nulls.
         sensing: The power on the aims, over that on the users. At zero they are nulled.
         listening: The share of each free receive beam that is on the targets.
+        wary: Whether it turns away from what disturbs it. To put up with that can be better.
         uplinks: The amplitude of the uplink users.
         amplitude: That of the base station.
         scatter: The size of the random part of each beam.
@@ -44,6 +45,7 @@ class Recipe:
     nulls: tuple[int, ...] = ()
     sensing: float = 1.5
     listening: float = 0.5
+    wary: bool = True
     uplinks: float = 1.0
     amplitude: float = 1.0
     scatter: float = _SCATTER
@@ -67,7 +69,8 @@ class Starts:
         self.aims = [ratio(a, np.sqrt(energy(a).mean(axis=1))[:, None, None]) for a in distinct]
         _, strength, self._towards = leading_pair(links.downlink)
         self._users = self._towards * strength[..., None]
-        self._scatterers = links.every_loop[:, :, links.kinds == "clutter"].swapaxes(1, 2)
+        unwanted = links.of_kind("clutter", "error") > 0  # A mode of the error is one more path.
+        self._scatterers = links.every_loop[:, :, unwanted].swapaxes(1, 2)
         lit = [aims.shape[1] for aims in self.aims if sensing]
         self.streams = max([links.downlink.shape[1], *lit])
 
@@ -136,7 +139,7 @@ class Starts:
         users = unit(scene.uplinks) if precoders.size else aims[:, :1]
         turns = np.exp(1j * np.angle(users @ aims.conj().mT)) * phases
         wanted = (1 - recipe.listening) ** 0.5 * users + recipe.listening**0.5 * unit(turns @ aims)
-        whitener = scene.whitener(recipe.listening < 0.1, 0)
+        whitener = scene.whitener(recipe.listening < 0.1, 0) if recipe.wary else None
         wanted = unit(wanted if whitener is None else wanted @ whitener.mT)
         if precoders.shape[1] < 2 or recipe.listening > 0.6:
             return wanted
@@ -160,6 +163,7 @@ class Starts:
             yield Recipe(listening=0.9, sensing=10.0)
             if scatterers:
                 yield Recipe(listening=0.9, sensing=0.0, nulls=scatterers)
+                yield Recipe(listening=0.9, sensing=10.0, wary=False)
         if self.goal.has_rates and links.uplink.size:
             crowded = links.uplink.shape[2] <= self.streams + links.uplink.shape[1]
             if links.distorted or links.error_power is not None or crowded:

@@ -3,6 +3,7 @@
 import copy
 
 import cvxpy as cp
+import attrs
 import numpy as np
 import pytest
 
@@ -181,3 +182,14 @@ def test_the_bound_is_not_beaten(name):
     arguments = {"maximize" if metric.maximize else "minimize": name, "at_least": floors}
     design = fdisac.solve(problem_of(case), "general", **arguments, max_iterations=20)
     assert sense * design.bound >= sense * design.objective > sense * getattr(design_of(case), name)
+
+
+@pytest.mark.parametrize(
+    ("trial", "priority", "released"), [(12, 0.1, 12.8171), (20, 0.1, 12.8236), (4, 10, 306.804)]
+)
+def test_modes_of_error_may_be_nulled_by_either_array_or_put_up_with(trial, priority, released):
+    """`released` is the f that release 0.1.0 finds."""
+    scenario = fdisac.Scenario(tx_antennas=6, rx_antennas=6, si_angle_error_deg=2)
+    problem = attrs.evolve(scenario.draw(25, 7), truth=None)[trial]
+    design = fdisac.solve(problem, "robust", fdisac.Weights.priority(priority))
+    assert design.objective > 0.9999 * released
