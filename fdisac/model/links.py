@@ -10,12 +10,13 @@ import numpy as np
 
 from fdisac.model.checks import Array, distinct
 from fdisac.model.extras import Extras
-from fdisac.model.linalg import from_db, power, scaled
+from fdisac.model.linalg import energy, from_db, power, scaled
 from fdisac.model.problem import Problem
 
 KINDS = ("si", "target", "clutter", "error", "cancelled")
 
 _PERFECT_DB = 300
+_NEGLIGIBLE = 1e-6
 
 
 Constant = TypeVar("Constant", bound=Callable[..., Any])
@@ -149,10 +150,12 @@ class Links:
         si = self.kinds == "si"
         return bool(si.sum() == self.left[si][0] == 1 and not (self.distorted or self.uplink_left))
 
-    @property
+    @cached_property
     def self_disturbing(self) -> bool:
-        """Whether N, which disturbs every receive beam, depends on what the base station sends."""
-        return bool(self.distorted or self.left.any() or self.error_power is not None)
+        """Whether what the base station sends can add to N, which disturbs every receive beam."""
+        if self.distorted or self.error_power is not None:
+            return True
+        return bool((energy(self.every_loop).sum(axis=1) @ self.left > _NEGLIGIBLE).any())
 
     @cached_property
     def arriving(self) -> Array:

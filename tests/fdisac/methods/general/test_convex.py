@@ -38,8 +38,9 @@ def test_a_crb_is_proven_where_the_best_beams_barely_light_the_target():
     assert_proven(design)
 
 
-def test_a_design_that_stalls_in_a_flat_valley_goes_on(monkeypatch):
-    scenario = ALONE.replace(tx_antennas=24, extra_downlink_angles_deg=[-60, -10, 15])
+@pytest.mark.parametrize("si", [{}, {"digital_cancellation_db": 0, "si_level_db": -300}])
+def test_a_design_that_stalls_in_a_flat_valley_goes_on(si, monkeypatch):
+    scenario = ALONE.replace(**si, tx_antennas=24, extra_downlink_angles_deg=[-60, -10, 15])
     problem = scenario.draw(2)[1]
     design = fdisac.solve(problem, **FLOOR)
     assert_proven(design)

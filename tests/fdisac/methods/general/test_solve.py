@@ -2,8 +2,8 @@
 
 import copy
 
-import cvxpy as cp
 import attrs
+import cvxpy as cp
 import numpy as np
 import pytest
 
