@@ -18,6 +18,7 @@ from fdisac.metrics.metric import strongest
 from fdisac.model.checks import Array
 from fdisac.model.linalg import energy, ratio
 
+_RESTARTS = 3
 _PATIENT = 1e-8
 _CHEAP = 0.5
 
@@ -36,31 +37,32 @@ def can_prove(solver: Any, data: State) -> bool:
 
 
 def proven(solver: bcdopt.Solver, data: State, best: Outcome) -> tuple[Outcome, Array]:
-    """`best`, improved wherever it was not yet optimal, and its proofs."""
-    proof, _ = _proof(solver, data, best, thorough=False)
-    if (rows := np.flatnonzero(np.isnan(proof[:, 0]))).size:
-        found = search.with_more_streams(solver, data[rows], best[rows])
-        best = best.replaced(rows, found)
-        rows = rows[(found.miss == 0) & ~_is_hopeless(solver, data[rows], found)]
-    for remedy in (_as_they_are, _of_covariances, None):
+    """`best`, improved wherever it was not yet optimal, and its proofs, or NaN."""
+    proof, optimal, _ = _attempt(solver, data, best, thorough=False)
+    proof[rows := np.flatnonzero(~optimal)] = np.nan
+    if rows.size:
+        best = best.replaced(rows, search.with_more_streams(solver, data[rows], best[rows]))
+    for remedy in (_as_they_are, *[_of_covariances] * _RESTARTS, None):
+        if rows.size:
+            rows = rows[(best.miss[rows] == 0) & ~_is_hopeless(solver, data[rows], best[rows])]
         if not rows.size:
             break
-        some, last = (data[rows], best[rows]), remedy is None
-        proof[rows], covariances = _proof(solver, *some, thorough=True, strict=last)
-        unproven = np.isnan(proof[rows, 0])
-        if (rows := rows[unproven]).size and remedy:
-            beams = remedy(data[rows].replace(**best[rows].entries), covariances[unproven])
+        attempt = _attempt(solver, data[rows], best[rows], thorough=True, strict=remedy is None)
+        proof[rows], optimal[rows] = attempt.proof, attempt.proven
+        if (rows := rows[~attempt.proven]).size and remedy:
+            state = data[rows].replace(**best[rows].entries)
+            beams = remedy(state, attempt.covariances[~attempt.proven])
             best = best.replaced(rows, _restarted(solver, data[rows], best[rows], beams))
-    return attrs.evolve(best, converged=best.converged | ~np.isnan(proof[:, 0])), proof
+    return attrs.evolve(best, converged=best.converged | optimal), proof
 
 
-def _proof(
+def _attempt(
     solver: Any, data: State, best: Outcome, *, thorough: bool, strict: bool = False
-) -> tuple[Array, Array]:
+) -> proofs.Attempt:
     objective = solver.objective
     scene = objective.frame.scene(streams.pruned(objective, data.replace(**best.entries)))
-    proof, covariances = proofs.of_convex(objective.goal, scene, thorough=thorough, strict=strict)
-    return np.where(best.miss[:, None] == 0, proof, np.nan), covariances
+    attempt = proofs.of_convex(objective.goal, scene, thorough=thorough, strict=strict)
+    return attempt._replace(proven=attempt.proven & (best.miss == 0))
 
 
 def _is_hopeless(solver: Any, data: State, best: Outcome) -> Array:

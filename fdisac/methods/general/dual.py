@@ -17,7 +17,7 @@ from fdisac.methods.general.dense import Dense, directions, turning
 from fdisac.metrics.scene import Scene
 from fdisac.model.checks import Array
 
-_MOST_STEPS = 80
+_MOST_STEPS = 150
 _CHUNK_ENTRIES = 2**18
 _MOST_ENTRIES = 2**23
 """A trial whose dense matrices would have more than this many is left as it is."""

@@ -3,6 +3,8 @@
 Multipliers of the goal's relaxation give a `Certificate`, which is true whatever they are.
 """
 
+from typing import NamedTuple
+
 import attrs
 import numpy as np
 
@@ -37,17 +39,28 @@ def bound(goal: Goal, scene: Scene) -> Array:
     return _rounded(goal, sense * np.fmin.reduce(sense * np.array(found)))
 
 
-@np.errstate(all="ignore")
-def of_convex(goal: Goal, scene: Scene, *, thorough: bool, strict: bool) -> tuple[Array, Array]:
-    """A proof that the design is optimal, (trials, figures), or NaN where none was found.
+class Attempt(NamedTuple):
+    """At a proof that each design of a convex problem is optimal.
 
-    It holds the bound, and then the figures by which `recalled` knows the design. Where a
-    `thorough` search finds none, the covariances that come second are those of a better design.
+    Attributes:
+        proof: The bound, and then the figures by which `recalled` knows the design.
+        proven: Whether that bound is near enough.
+        covariances: Where a thorough attempt failed, those of the streams of a better design.
     """
+
+    proof: Array
+    proven: Array
+    covariances: Array
+
+
+@np.errstate(all="ignore")
+def of_convex(goal: Goal, scene: Scene, *, thorough: bool, strict: bool) -> Attempt:
+    """From the design's multipliers or, if `thorough`, from the best ones."""
     relaxation = Relaxation(relaxed_goal(goal, scene, joint=False), scene, strict=strict)
     relaxation.read(near=np.inf if thorough else 0)
-    proof = np.column_stack([_rounded(goal, relaxation.bound), _figures(goal, scene)])
-    return np.where(relaxation.proven[:, None], proof, np.nan), relaxation.covariances
+    bound = np.where(np.isnan(relaxation.bound), np.nan, _rounded(goal, relaxation.bound))
+    proof = np.column_stack([bound, _figures(goal, scene)])
+    return Attempt(proof, relaxation.proven, relaxation.covariances)
 
 
 @np.errstate(all="ignore")
