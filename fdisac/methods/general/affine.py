@@ -50,7 +50,7 @@ class Affine:
 
     def __init__(self, scene: Scene, parts: Sequence[Inequalities]) -> None:
         trials = len(scene.beams)
-        self.constant, self._size = np.zeros(trials), np.zeros(trials)
+        self.constant, self._constants_size, self._size = np.zeros((3, trials))
         self.matrices = {
             name: np.zeros((trials, count, size, size), complex)
             for name, (count, size) in senders_of(scene).items()
@@ -68,7 +68,8 @@ class Affine:
             caps = ceilings._largest()
         with np.errstate(divide="ignore", invalid="ignore"):
             traces = np.where(caps < 0, np.minimum(ceilings.constant[:, None] / -caps, 1), 1)
-        return self.constant + np.vecdot(np.maximum(tops, 0), traces) + _ROUNDING * self._size
+        gain = np.vecdot(np.maximum(tops, 0), traces)
+        return self.constant + gain + _ROUNDING * (self._constants_size + gain)
 
     def _add(self, form: Form, factors: Array) -> None:
         self._shift(factors * form.constant)
@@ -82,7 +83,7 @@ class Affine:
 
     def _shift(self, constants: Array) -> None:
         self.constant += constants.sum(axis=1)
-        self._size += np.abs(constants).sum(axis=1)
+        self._constants_size += np.abs(constants).sum(axis=1)
 
     def _largest(self, spectrum: Callable[[Array], Array] = np.linalg.eigvalsh) -> Array:
         """The largest eigenvalue under each budget, rounded up."""

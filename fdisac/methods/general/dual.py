@@ -24,6 +24,8 @@ _MOST_ENTRIES = 2**23
 
 _FIRST_BARRIER = 0.1
 _DEAREST = 1e3
+_FAR = 100.0
+_CHEAPER = 0.1
 _SHRINK = 0.15
 _REACH = 0.9
 """The share of the way to the boundary that a step may go."""
@@ -105,6 +107,11 @@ def _first(dense: Dense, trials: Array, multipliers: Array, enough: Array) -> _P
     barrier = _FIRST_BARRIER * np.maximum(left, 1e-3)[:, None]
     y = np.maximum(given, np.minimum(barrier, 0.1)) * (np.arange(len(given.T)) < count)
     y *= 1 + np.vecmat(np.matvec(dense.terms, given) / np.matvec(dense.terms, y) - 1, dense.terms)
+    # Beams may need a tiny share of the budget. A floor that is too dear is then charged for all.
+    if (far := left > _FAR).any():
+        cheaper = y * np.maximum(dense.terms.sum(axis=1), _CHEAPER)
+        far &= np.vecdot(dense.constants, with_budgets(cheaper, 0)) < left / _FAR
+        y[far], barrier[far] = cheaper[far], _FIRST_BARRIER
     y = with_budgets(y, barrier)
     bases = {name: _whitener(slack) for name, slack in dense.slacks(y).items()}
     covariances = {

@@ -129,3 +129,10 @@ def test_arrays_too_large_for_newtons_method_still_get_a_design_and_a_bound(monk
     design = fdisac.solve(to_problem(case.draw(4, seed=1))[3], **case.arguments)
     assert design.status == "converged"
     assert 0 < design.gap < 0.05
+
+
+def test_a_design_that_needs_a_millionth_of_the_budget_is_proven():
+    batch = batch_of("convex", 0, 63)
+    design = fdisac.solve(batch.problem()[13], **batch.request)
+    assert design.total_power < 1e-6 * design.problem.downlink_power
+    assert_proven(design)
