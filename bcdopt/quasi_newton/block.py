@@ -209,10 +209,8 @@ def _transport(pairs: Array, packed: Packed, sizes: Array) -> None:
     """Take from `pairs` their parts along U, which has turned since they were found."""
     from bcdopt.kernels.newton import unwhitened
 
-    moves, steps, changes = (
-        unwhitened(packed.factors, sizes, packed.stiff),
-        *pairs.transpose(2, 0, 1, 3),
-    )
+    moves = unwhitened(packed.factors, sizes, packed.stiff)
+    steps, changes = pairs[:, :, 0], pairs[:, :, 1]
     steps -= (steps @ packed.couplings.mT) @ moves
     changes -= (changes @ moves.mT) @ packed.couplings
 
