@@ -106,7 +106,7 @@ class Dense(NamedTuple):
         matrices = self.matrices[name].swapaxes(1, 2)
         found = [matrices * multipliers[:, None, :, None, None]]
         for turn in self.turns:
-            weight = multipliers[:, turn.number, None, None, None] * (turn.variable == name)
+            weight = multipliers[:, turn.number, None, None, None]
             slopes = (weight * turn.slopes())[:, None] if turn.variable == name else 0
             shape = (*matrices.shape[:2], turn.directions.shape[1], *matrices.shape[3:])
             found.append(np.broadcast_to(slopes, shape))

@@ -78,6 +78,7 @@ def _figures(goal: Goal, scene: Scene) -> Array:
     found = [np.full(len(scene.beams), goal.maximize), goal.value(scene)]
     for limit in goal.limits:
         values = limit.values(limit.metric.entries(scene))
+        # Levels near 0 dB would have no relative accuracy, so they are shifted.
         found += [values + 100 * limit.metric.in_db, limit.level + np.zeros(values.shape)]
     return np.column_stack(found)
 
