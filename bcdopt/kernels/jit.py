@@ -12,6 +12,7 @@ from numba.core.compiler_lock import global_compiler_lock
 
 from bcdopt.kernels import interrupts as interrupts  # Importing it installs it.
 from bcdopt.kernels.cache import Cache
+from bcdopt.kernels.inlined import Inlined
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -57,7 +58,9 @@ def shared(signature: str) -> Callable[[Callable[..., Any]], Any]:
 
 def step(function: Function) -> Function:
     """Compile a part of a kernel. It may not allocate, and so pays for no reference counts."""
-    return _dispatcher(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)
+    return _dispatcher(
+        function, _nrt=False, forceinline=True, no_cpython_wrapper=True, pipeline_class=Inlined
+    )
 
 
 @contextlib.contextmanager
