@@ -33,16 +33,28 @@ def read(ndim: int, kind: types.Type = types.float64) -> types.Array:
 
 
 @step
-def _start(row: int) -> int:
+def start(row: int) -> int:
+    """Where that row of a packed triangle begins."""
     return (row * (row + 1)) >> 1
+
+
+@step
+def load_lower(matrices: Array, first: int, space: Array) -> None:
+    """Pack the lower triangles of `matrices`, from number `first` on, into the lanes of `space`."""
+    for lane in range(LANES):
+        matrix = matrices[min(first + lane, len(matrices) - 1)]
+        for i in range(len(matrix)):
+            for j in range(i + 1):
+                space[2 * (start(i) + j), lane] = matrix[i, j].real
+                space[2 * (start(i) + j) + 1, lane] = matrix[i, j].imag
 
 
 @step
 def _cholesky(factor: Rows, size: int) -> None:
     for i in range(size):
-        row = after(factor, _start(i))
+        row = after(factor, start(i))
         for j in range(i + 1):
-            other, rest = after(factor, _start(j)), row[j]
+            other, rest = after(factor, start(j)), row[j]
             for k in range(j):
                 rest -= row[k] * conjugate(other[k])
             if j < i:
@@ -51,18 +63,11 @@ def _cholesky(factor: Rows, size: int) -> None:
                 row[j] = joined(1 / sqrt(maximum(rest.real, 0) + JITTER * row[j].real), 0)
 
 
-@step
-def add(total: Array, weight: float, part: Array) -> None:
-    """total += weight·part."""
-    for k in range(len(total)):
-        total[k] += weight * part[k]
-
-
 @typed_kernel(read(3), read(3, types.complex128), read(3, types.complex128), read(3))
 def factor_rows(diagonal: Array, matrix: Array, vectors: Array, weights: Array) -> Array:
     """For each problem and row l, the factor of diag(d_l) + M + Σ_r weight_rl·v_r v_rᴴ."""
     (problems, height, size), count = diagonal.shape, vectors.shape[1]
-    length, total = _start(size), problems * height
+    length, total = start(size), problems * height
     factors, space = np.empty((total, length), np.complex128), allocate(2 * (length + size) + 1)
     factor = paired(rows(space))
     vector, weight = after(factor, length), after(rows(space), 2 * (length + size))
@@ -72,9 +77,9 @@ def factor_rows(diagonal: Array, matrix: Array, vectors: Array, weights: Array) 
             for i in range(size):
                 for j in range(i + 1):
                     entry = matrix[p, i, j] if len(matrix) else 0j
-                    space[2 * (_start(i) + j), lane] = entry.real
-                    space[2 * (_start(i) + j) + 1, lane] = entry.imag
-                space[2 * (_start(i) + i), lane] += diagonal[p, row, i]
+                    space[2 * (start(i) + j), lane] = entry.real
+                    space[2 * (start(i) + j) + 1, lane] = entry.imag
+                space[2 * (start(i) + i), lane] += diagonal[p, row, i]
         for r in range(count):
             for lane in range(LANES):
                 p, row = divmod(min(first + lane, total - 1), height)
@@ -84,7 +89,7 @@ def factor_rows(diagonal: Array, matrix: Array, vectors: Array, weights: Array) 
                     space[2 * (length + i), lane] = entry.real
                     space[2 * (length + i) + 1, lane] = entry.imag
             for i in range(size):
-                line, weighted = after(factor, _start(i)), vector[i] * weight[0]
+                line, weighted = after(factor, start(i)), vector[i] * weight[0]
                 for j in range(i + 1):
                     line[j] += weighted * conjugate(vector[j])
         _cholesky(factor, size)
@@ -94,64 +99,33 @@ def factor_rows(diagonal: Array, matrix: Array, vectors: Array, weights: Array) 
     return factors
 
 
-@step
-def forward(factors: Array, sizes: Array, x: Array) -> None:
-    """x ← L⁻¹x, where L holds the `factors` along its diagonal."""
-    for size in sizes:
-        empty = True  # Many gradients are zero in most rows.
-        for i in range(size):
-            row, rest = factors[_start(i) :], x[i]
-            empty = empty and rest == 0
-            for k in range(0 if empty else i):
-                rest -= row[k] * x[k]
-            x[i] = complex(rest.real * row[i].real, rest.imag * row[i].real)
-        factors, x = factors[_start(size) :], x[size:]
-
-
-@step
-def backward(factors: Array, sizes: Array, x: Array) -> None:
-    """x ← L⁻ᴴx."""
-    for size in sizes:
-        for i in range(size - 1, -1, -1):
-            row = factors[_start(i) :]
-            x[i] = found = complex(x[i].real * row[i].real, x[i].imag * row[i].real)
-            for k in range(i):
-                x[k] -= row[k].conjugate() * found
-        factors, x = factors[_start(size) :], x[size:]
-
-
 @typed_kernel(read(3, types.complex128))
 def hermitian_inverses(matrices: Array) -> Array:
     """The inverse of each positive definite matrix of (problems, n, n), from its lower triangle."""
     problems, size, _ = matrices.shape
-    inverses, length = np.empty(matrices.shape, np.complex128), _start(size)
+    inverses, length = np.empty(matrices.shape, np.complex128), start(size)
     space, nothing = allocate(2 * length), joined(spread(0), 0)
     factor = paired(rows(space))
     for first in range(0, problems, LANES):
-        for lane in range(LANES):
-            for i in range(size):
-                for j in range(i + 1):
-                    entry = matrices[min(first + lane, problems - 1), i, j]
-                    space[2 * (_start(i) + j), lane] = entry.real
-                    space[2 * (_start(i) + j) + 1, lane] = entry.imag
+        load_lower(matrices, first, space)
         _cholesky(factor, size)
         for i in range(size):  # L becomes L⁻¹, row by row.
-            row = after(factor, _start(i))
+            row = after(factor, start(i))
             for j in range(i):
                 total = nothing
                 for k in range(j, i):
-                    total -= row[k] * factor[_start(k) + j]
+                    total -= row[k] * factor[start(k) + j]
                 row[j] = total * row[i].real
         for i in range(size):  # That becomes L⁻ᴴL⁻¹.
             for j in range(i + 1):
                 total = nothing
                 for k in range(i, size):
-                    total += conjugate(factor[_start(k) + i]) * factor[_start(k) + j]
-                factor[_start(i) + j] = total
+                    total += conjugate(factor[start(k) + i]) * factor[start(k) + j]
+                factor[start(i) + j] = total
         for lane in range(min(LANES, problems - first)):
             for i in range(size):
                 for j in range(i + 1):
-                    at = 2 * (_start(i) + j)
+                    at = 2 * (start(i) + j)
                     entry = complex(space[at, lane], space[at + 1, lane])
                     inverses[first + lane, j, i] = entry.conjugate()
                     inverses[first + lane, i, j] = entry

@@ -1,9 +1,69 @@
-"""Several multipliers at once: the least of ½νᵀMν + qᵀν, with some of ν not negative."""
+"""The multipliers ν of a step's linearised limits, and the λ and β at which those are priced.
+
+`products` holds each g_iᵀH·g_j, `prices` holds λ and β, and `weights` holds (1, ν).
+"""
 
 import math
 
 from bcdopt.kernels.jit import step, zero
 from bcdopt.state import Array
+
+_SOFTNESS = 1e-4
+_GROWTH = 4.0
+
+
+@step
+def choose(
+    products: Array, slacks: Array, limits: int, last: Array, most: float, prices: Array
+) -> None:
+    """Prices under which the step keeps the limits, or comes as near as `last` weights allow."""
+    size = 0.0
+    for i in range(1, len(last)):
+        size += last[i] * last[i]
+    size = math.sqrt(size)
+    for i in range(len(slacks)):
+        missed = max(-slacks[i], 0) if i < limits else abs(slacks[i])
+        prices[0, i] = last[i + 1] * (most / size if size > most else 1)
+        # A softer limit lets its multiplier grow less.
+        prices[1, i] = _SOFTNESS * _compliance(products, i)
+        prices[1, i] += missed / (_GROWTH * (1 + min(size, most)))
+
+
+@step
+def soften(products: Array, weights: Array, prices: Array) -> None:
+    """The same step is best under a milder penalty, which rejects fewer for their curvature."""
+    for i in range(prices.shape[1]):
+        milder = prices[1, i] + _compliance(products, i)
+        share = prices[1, i] / milder
+        prices[0, i], prices[1, i] = share * prices[0, i] + (1 - share) * weights[i + 1], milder
+
+
+@step
+def _compliance(products: Array, limit: int) -> float:
+    """How far a unit multiplier moves it."""
+    return max(products[limit + 1, limit + 1], 1e-12)
+
+
+@step
+def solve(
+    products: Array,
+    slacks: Array,
+    limits: int,
+    prices: Array,
+    weights: Array,
+    free: Array,
+    work: Array,
+) -> None:
+    """ν = λ − (c + G·d)/β, or zero where that is negative for one of the first `limits`."""
+    count, linear = len(slacks), work[len(slacks)]
+    weights[0] = 1
+    for i in range(count):
+        for j in range(count):
+            work[i, j] = products[i + 1, j + 1]
+        work[i, i] += prices[1, i]
+        linear[i] = slacks[i] + products[i + 1, 0] - prices[1, i] * prices[0, i]
+        weights[i + 1] = max(prices[0, i], 0) if i < limits else prices[0, i]
+    _settle(work, linear, limits, weights[1:], free, work[count + 1 :])
 
 
 @step
@@ -28,8 +88,8 @@ def _solve_among(matrix: Array, linear: Array, free: Array, count: int, work: Ar
 
 
 @step
-def settle(matrix: Array, linear: Array, limits: int, nu: Array, free: Array, work: Array) -> None:
-    """Move `nu` to the optimum by Lawson and Hanson's active sets. M is positive definite.
+def _settle(matrix: Array, linear: Array, limits: int, nu: Array, free: Array, work: Array) -> None:
+    """Move `nu` to the least of ½νᵀMν + qᵀν, by Lawson and Hanson's active sets.
 
     The first `limits` multipliers may not be negative. `free` and `work` are room to work in.
     """

@@ -3,22 +3,13 @@
 import functools
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from bcdopt.errors import SetupError
 from bcdopt.quasi_newton.tangent import Tangent
 from bcdopt.state import Array, State
-
-
-class Packed(NamedTuple):
-    """A `Tangent` as `bcdopt.kernels.newton` reads it: g, L, U and U·Lᵀ."""
-
-    gradients: Array
-    factors: Array
-    stiff: Array
-    couplings: Array
 
 
 class Joined(dict[str, Array]):
@@ -80,19 +71,10 @@ class Layout:
             found[name] = np.ascontiguousarray(part if value.dtype.kind == "c" else part.real)
         return found
 
-    def packed(self, tangent: Tangent, gradients: Array) -> Packed:
-        """The `joined` gradients, and the factors of the curvature."""
-        from bcdopt.kernels.newton import normalized_rows, whitened
-
+    def factors(self, tangent: Tangent) -> Array:
+        """Those of each variable's curvature, end to end and as real numbers."""
         each = [tangent.curvature(n, x).factors() for n, x in self.variables.items() if x.size]
-        factors = each[0] if len(each) == 1 else np.concatenate(each, axis=1)
-        if not (count := tangent.coupling_count):
-            return Packed(gradients, factors, *[np.empty((len(gradients), 0, 0))] * 2)
-        couplings = self.joined(tangent.couplings, count)
-        rows = whitened(factors, self.sizes, couplings)
-        # (I + ZᵀZ)⁻¹ = I − UᵀU, where U = C⁻¹Z and C is the Cholesky factor of I + ZZᵀ.
-        grams = rows @ rows.mT
-        return Packed(gradients, factors, *(normalized_rows(grams, x) for x in (rows, couplings)))
+        return (each[0] if len(each) == 1 else np.concatenate(each, axis=1)).view(float)
 
 
 @functools.lru_cache

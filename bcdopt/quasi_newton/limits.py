@@ -8,6 +8,9 @@ from bcdopt.errors import SetupError
 from bcdopt.objective import Objective, equalities_of, slacks_of
 from bcdopt.state import Array, State, per_problem
 
+MOST_MULTIPLIER = 100.0
+"""A limit that is worth more of the objective than this counts as out of reach."""
+
 
 class Limits:
     """Each slack of a batch, then each residual negated: the functions that multipliers reward.
@@ -31,10 +34,10 @@ class Limits:
 
     @property
     def missed(self) -> Array:
-        """How far each entry is from holding."""
-        missed = np.abs(self.values)
-        missed[:, : self.inequalities] = np.maximum(-self.values[:, : self.inequalities], 0)
-        return missed
+        """The most by which an entry is missed."""
+        short = np.abs(self.values)
+        short[:, : self.inequalities] = -self.values[:, : self.inequalities]
+        return short.max(axis=1, initial=0)
 
     def read(self, state: State, kind: str) -> Array:
         """The "multiplier" or "penalty" that `state` has for each entry."""

@@ -62,8 +62,8 @@ def _stages(block: QuasiNewtonBlock, given: State, seed: int) -> Iterator[tuple[
     schedule, stopping = QuasiNewton(block=block), Stopping(max_sweeps=_SWEEPS)
     later = Solver([block], block.objective, schedule=schedule, stopping=stopping).solve(bare).state
     yield "after some sweeps", later.replace(**prices)
-    if prices:
-        yield "after some sweeps, at the schedule's prices", later
+    if prices:  # The batch then takes the block's proposal, and a problem alone does not.
+        yield "after some sweeps, at the schedule's prices", later.replace(**schedule.prices(later))
 
 
 def _off_the_optimum(block: QuasiNewtonBlock, batch: State, seed: int) -> State | None:

@@ -1,5 +1,6 @@
 """Inequalities that are affine in the covariances, and the most that a sum of them can be."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -63,9 +64,9 @@ class Affine:
     def most(self, ceilings: "Affine") -> Array:
         """Its largest value within the budgets, given that `ceilings` is not negative."""
         # An eigenvalue is no less than any diagonal entry, which shows most ceilings to be idle.
-        tops, caps = self._largest(), ceilings._largest(lambda z: np.einsum("...ii->...i", z).real)
+        tops, caps = self._largest(top_eigenvalues), ceilings._largest(_top_entries)
         if (-caps > ceilings.constant[:, None]).any():
-            caps = ceilings._largest()
+            caps = ceilings._largest(top_eigenvalues)
         with np.errstate(divide="ignore", invalid="ignore"):
             traces = np.where(caps < 0, np.minimum(ceilings.constant[:, None] / -caps, 1), 1)
         gain = np.vecdot(np.maximum(tops, 0), traces)
@@ -85,12 +86,21 @@ class Affine:
         self.constant += constants.sum(axis=1)
         self._constants_size += np.abs(constants).sum(axis=1)
 
-    def _largest(self, spectrum: Callable[[Array], Array] = np.linalg.eigvalsh) -> Array:
-        """The largest eigenvalue under each budget, rounded up."""
-        sound = np.isfinite(self._size)
-        streams, users = (
-            spectrum(np.where(sound[:, None, None, None], z, 0)).max(axis=-1, initial=-np.inf)
-            for z in self.matrices.values()
-        )
+    def _largest(self, top: Callable[[Array], Array]) -> Array:
+        """The `top` of the matrices under each budget, rounded up."""
+        streams, users = map(top, self.matrices.values())
         found = np.concatenate([streams.max(axis=1, keepdims=True), users], axis=1)
         return found + _ROUNDING * self._size[:, None]
+
+
+def top_eigenvalues(matrices: Array) -> Array:
+    """The largest of each Hermitian matrix, or NaN if it is not finite."""
+    from bcdopt.kernels.eigenvalues import largest_eigenvalues
+
+    stack = matrices.reshape(math.prod(matrices.shape[:-2]), *matrices.shape[-2:])
+    found = largest_eigenvalues(np.ascontiguousarray(stack)) if stack.size else np.empty(0)
+    return found.reshape(matrices.shape[:-2])
+
+
+def _top_entries(matrices: Array) -> Array:
+    return np.einsum("...ii->...i", matrices).real.max(axis=-1, initial=-np.inf)

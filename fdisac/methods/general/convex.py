@@ -7,7 +7,7 @@ import numpy as np
 
 import bcdopt
 from bcdopt import State
-from bcdopt.quasi_newton.schedule import MOST_MULTIPLIER
+from bcdopt.quasi_newton.limits import MOST_MULTIPLIER
 from fdisac.methods.general import proofs, search, streams, task
 from fdisac.methods.general.objective import GoalObjective
 from fdisac.methods.general.race import KEPT, Outcome, race
@@ -60,8 +60,9 @@ def _attempt(
     solver: Any, data: State, best: Outcome, *, thorough: bool, strict: bool = False
 ) -> proofs.Attempt:
     objective = solver.objective
-    scene = objective.frame.scene(streams.pruned(objective, data.replace(**best.entries)))
-    attempt = proofs.of_convex(objective.goal, scene, thorough=thorough, strict=strict)
+    state = streams.pruned(objective, data.replace(**best.entries))
+    scene = objective.reading(state).scene
+    attempt = proofs.of_convex(objective.goal, scene, None if thorough else state, strict=strict)
     return attempt._replace(proven=attempt.proven & (best.miss == 0))
 
 

@@ -73,7 +73,7 @@ def designed(
     kept = ("trial", "scale", "urgency", "levels", *best.entries)
     return attrs.evolve(
         _beams(problem, best, state.beams),
-        radar_beam=_shaped(frame.scene(state).radar_beams),
+        radar_beam=_shaped(objective.reading(state).scene.radar_beams),
         variables={one.name: one.value(state[one.name]) for one in frame.variables},
         channels=frame.changed(problem, state) if frame.variables else None,
         state=State(**{name: state[name] for name in kept}, **proof),

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fdisac.methods.general.affine import Inequalities, senders_of
+from fdisac.methods.general.affine import Inequalities, senders_of, top_eigenvalues
 from fdisac.methods.general.dense import Dense, directions, turning
 from fdisac.metrics.scene import Scene
 from fdisac.model.checks import Array
@@ -262,7 +262,7 @@ def _eigh(matrices: Array) -> tuple[Array, Array]:
 
 
 def _least(matrices: Array) -> Array:
-    return np.linalg.eigvalsh(_finite(matrices))[..., 0]
+    return -top_eigenvalues(-_finite(matrices))
 
 
 def _finite(array: Array) -> Array:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
+from bcdopt import State
 from fdisac.methods.general.relaxation import Relaxation
 from fdisac.methods.general.relaxed import relaxed_goal
 from fdisac.metrics.goal import Goal
@@ -54,10 +55,14 @@ class Attempt(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def of_convex(goal: Goal, scene: Scene, *, thorough: bool, strict: bool) -> Attempt:
-    """From the design's multipliers or, if `thorough`, from the best ones."""
-    relaxation = Relaxation(relaxed_goal(goal, scene, joint=False), scene, strict=strict)
-    relaxation.read(near=np.inf if thorough else 0)
+def of_convex(goal: Goal, scene: Scene, own: State | None, *, strict: bool = False) -> Attempt:
+    """From the multipliers in the design's `own` state or, with none, from the best ones."""
+    relaxed, scale = relaxed_goal(goal, scene, joint=False), None if own is None else own.scale
+    relaxation = Relaxation(relaxed, scene, strict=strict, scale=scale)
+    if own is None:
+        relaxation.read(near=np.inf)
+    else:
+        relaxation.price(own.limits_multiplier)
     bound = np.where(np.isnan(relaxation.bound), np.nan, _rounded(goal, relaxation.bound))
     proof = np.column_stack([bound, _figures(goal, scene)])
     return Attempt(proof, relaxation.proven, relaxation.covariances)

@@ -154,9 +154,9 @@ def rows_of(entries: dict[str, Array], rows: Array) -> dict[str, Array]:
 
 def with_levels(objective: GoalObjective, state: State) -> State:
     """`state` with each of its levels at its term's worst entry."""
+    reading = objective.reading(state)
     if not objective.goal.terms:
-        margins = np.concatenate([part.values for part in objective.reading(state).limits], axis=1)
+        margins = np.concatenate([part.values for part in reading.limits], axis=1)
         return state.replace(levels=margins.min(axis=1, keepdims=True))
-    parts = objective.term_parts(objective.frame.scene(state), state)
-    levels = [part.values.min(axis=1) for part in parts if not part.summed]
+    levels = [part.values.min(axis=1) for part in reading.levels]
     return state.replace(levels=np.reshape(levels, (len(levels), len(state.beams))).T.copy())

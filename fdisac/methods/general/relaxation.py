@@ -46,12 +46,15 @@ class Relaxation:
         covariances: Where Newton's method ran to its end, the best of each stream. Else zero.
     """
 
-    def __init__(self, goal: Goal, scene: Scene, *, strict: bool = False) -> None:
+    def __init__(
+        self, goal: Goal, scene: Scene, *, strict: bool = False, scale: Array | None = None
+    ) -> None:
         self._goal, self._objective = goal, GoalObjective(goal, Frame.around(scene.links))
         self._solver, frame = task.solver_of(self._objective, _OPTIONS), self._objective.frame
         self._block: Beamformers = self._solver.blocks[0]  # type: ignore[assignment]
         data = frame.data().replace(beams=scene.beams, precoders=scene.precoders)
-        scale = np.nan_to_num(self._objective.scale(frame.scene(data)), posinf=0)
+        if scale is None:
+            scale = np.nan_to_num(self._objective.scale(frame.scene(data)), posinf=0)
         self._data = data.replace(scale=np.where(scale > 0, scale, 1), urgency=np.ones(len(scale)))
         self._design, self.bound = unrelaxed(goal).value(scene), np.full(len(scale), np.nan)
         count, size = senders_of(scene)["beams"]
@@ -67,8 +70,13 @@ class Relaxation:
         """The designs that `bound` shows to be optimal."""
         return self._distance(self.bound, self._design) <= _PROVEN
 
+    def price(self, multipliers: Array) -> None:
+        """Take the design's own `multipliers`, if its goal has the same rows and `scale`."""
+        state = with_levels(self._objective, self._data)
+        self._attempt(state, self._balanced(state, multipliers))
+
     def read(self, near: float = _NEAR) -> State:
-        """Take the multipliers at the design, and improve those whose gap is under `near`."""
+        """Find the multipliers at the design, and improve those whose gap is under `near`."""
         state = self._solver.start(with_levels(self._objective, self._data)).result().state
         self._attempt(state, balanced := self._balanced(state))
         rows = self._is_open(state) & (self._distance(self.bound, self._design) < near)
@@ -133,7 +141,7 @@ class Relaxation:
         best = race(self._solver.replace(stopping=stopping), data[state.trial], [start])
         return with_levels(self._objective, data[state.trial].replace(**best.entries))
 
-    def _balanced(self, state: State) -> Array:
+    def _balanced(self, state: State, multipliers: Array | None = None) -> Array:
         """The nearest multipliers under which no beam gains by its length alone.
 
         Beams that are off by ε give multipliers, and so a gap, that are off by ε. These leave ε².
@@ -141,7 +149,7 @@ class Relaxation:
         gradients = self._block.gradients(state, self._objective.reading(state))
         pulls = [np.vecdot(state[n][:, None], gradients[n]).real for n in ("beams", "precoders")]
         goal, limits = np.split(np.concatenate(pulls, axis=2), [1], axis=1)
-        multipliers = np.maximum(state.limits_multiplier, 0)
+        multipliers = np.maximum(state.limits_multiplier if multipliers is None else multipliers, 0)
         moves = limits * multipliers[..., None] ** 2
         gram = np.nan_to_num(limits.mT @ moves, posinf=0, neginf=0)
         diagonal = np.einsum("...ii->...i", gram)

@@ -4,11 +4,13 @@ Local optima differ in a few choices: whose stream also lights the target, where
 array nulls each scatterer, and who is served at all. The starts try each choice.
 """
 
+import functools
 from collections.abc import Iterator
 
 import attrs
 import numpy as np
 
+from fdisac.methods.general.units import kernels
 from fdisac.metrics.goal import Goal
 from fdisac.metrics.scene import Scene
 from fdisac.model.checks import Array
@@ -71,8 +73,13 @@ class Starts:
         self._users = self._towards * strength[..., None]
         unwanted = links.of_kind("clutter", "error") > 0  # A mode of the error is one more path.
         self._scatterers = links.every_loop[:, :, unwanted].swapaxes(1, 2)
+        self._avoiders: dict[object, Array] = {}
         lit = [aims.shape[1] for aims in self.aims if sensing]
         self.streams = max([links.downlink.shape[1], *lit])
+
+    @functools.cached_property
+    def _precoders(self) -> Array:
+        return leading_pair(self.links.uplink)[2]
 
     def recipes(self, more: int) -> list[Recipe]:
         """The starts that this goal needs, and `more` random ones."""
@@ -92,14 +99,8 @@ class Starts:
         def random(*shape: int) -> Array:
             return recipe.scatter * unit(generator.normal(size=(*shape, 2)).view(complex)[..., 0])
 
-        avoided = [self._users / users**0.5]
-        if recipe.nulls:
-            _, strength, towards = leading_pair(self._scatterers[:, recipe.nulls])
-            avoided.append(towards * (30 * strength[..., None]))
-        if recipe.aims or (self.aims and not recipe.sensing):
-            avoided.append(100 * unit(self.aims[recipe.aims]))
-        parts = [Sources(vectors.mT, np.ones(vectors.shape[1])) for vectors in avoided]
-        avoid = inverse_covariance(np.ones((trials, antennas)), parts).mT
+        nulled = recipe.aims if recipe.aims or (self.aims and not recipe.sensing) else None
+        avoid = self._avoid(recipe.nulls, nulled)
         beams = np.zeros((trials, self.streams, antennas), complex)
         beams[:, :users] = unit(self._towards @ avoid)
         sizes = np.sqrt(energy(beams))[..., None]
@@ -109,7 +110,7 @@ class Starts:
         beams *= (recipe.amplitude / np.sqrt(energy(beams).sum(axis=1)))[:, None, None]
         precoders = np.zeros(links.uplink[:, :, 0].shape, complex)
         if precoders.size:
-            precoders = unit(leading_pair(links.uplink)[2] + random(*precoders.shape[1:]))
+            precoders = unit(self._precoders + random(*precoders.shape[1:]))
             precoders *= recipe.uplinks
         found = {"beams": beams, "precoders": precoders}
         if self._free_rx:
@@ -119,6 +120,21 @@ class Starts:
             rx_beams = self._rx_beams(beams, precoders, recipe, phases)
             found["rx_beams"] = unit(rx_beams + _SCATTER**2 * unit(random(*rx_beams.shape[1:])))
         return found
+
+    def _avoid(self, nulls: tuple[int, ...], aims: int | None) -> Array:
+        """What turns a beam away from the other users, these scatterers and that choice of aims."""
+        if (nulls, aims) not in self._avoiders:
+            trials, users, antennas = self._users.shape
+            avoided = [self._users / users**0.5]
+            if nulls:
+                _, strength, towards = leading_pair(self._scatterers[:, nulls])
+                avoided.append(towards * (30 * strength[..., None]))
+            if aims is not None:
+                avoided.append(100 * unit(self.aims[aims]))
+            parts = [Sources(vectors.mT, np.ones(vectors.shape[1])) for vectors in avoided]
+            inverse = inverse_covariance(np.ones((trials, antennas)), parts, kernels())
+            self._avoiders[nulls, aims] = inverse.mT
+        return self._avoiders[nulls, aims]
 
     def _add_aims(self, beams: Array, recipe: Recipe, avoid: Array) -> None:
         """Each aim joins a stream of its own, in phase with it: a user's, while there are any."""
@@ -135,7 +151,8 @@ class Starts:
 
     def _rx_beams(self, beams: Array, precoders: Array, recipe: Recipe, phases: Array) -> Array:
         """Each between its user and the targets, and turned away from what disturbs it."""
-        scene, aims = Scene(self.links, beams, precoders), unit(self.links.rx_steering)
+        scene = Scene(self.links, beams, precoders, algebra=kernels())
+        aims = unit(self.links.rx_steering)
         users = unit(scene.uplinks) if precoders.size else aims[:, :1]
         turns = np.exp(1j * np.angle(users @ aims.conj().mT)) * phases
         wanted = (1 - recipe.listening) ** 0.5 * users + recipe.listening**0.5 * unit(turns @ aims)
@@ -144,7 +161,8 @@ class Starts:
         if precoders.shape[1] < 2 or recipe.listening > 0.6:
             return wanted
         others = Sources(scene.uplinks.mT[:, None], 1 - np.eye(precoders.shape[1]))
-        return unit(np.matvec(inverse_covariance(np.ones(wanted.shape), [others]), wanted))
+        avoid = inverse_covariance(np.ones(wanted.shape), [others], kernels())
+        return unit(np.matvec(avoid, wanted))
 
     def _choices(self) -> Iterator[Recipe]:
         links, scatterers = self.links, tuple(range(self._scatterers.shape[1]))

@@ -90,15 +90,16 @@ def starts_of(
         starts.append(data.replace(**beams, **chosen))
     if sensing_streams:
         starts = _with_enough_streams(objective, starts, seed)
-    scenes = [frame.scene(start) for start in starts]
+    few = frame.scene(starts[0][:2])
     for metric in objective.goal.metrics:
-        gradient_of(metric, scenes[0])
-    scale = np.median(np.nan_to_num(list(map(objective.scale, scenes)), posinf=1e300), axis=0)
+        gradient_of(metric, few)
+    sizes = [objective.scale(frame.scene(start)) for start in starts]
+    scale = np.median(np.nan_to_num(sizes, posinf=1e300), axis=0)
     scale = np.where(scale > 0, scale, 1)
-    return [
-        with_levels(objective, start.replace(scale=scale, urgency=1 + 0 * scale))
-        for start in starts
-    ]
+    starts = [start.replace(scale=scale, urgency=1 + 0 * scale) for start in starts]
+    if objective.has_levels(few):
+        return [with_levels(objective, start) for start in starts]
+    return [start.replace(levels=np.empty((len(scale), 0))) for start in starts]
 
 
 def _with_enough_streams(objective: GoalObjective, starts: list[State], seed: int) -> list[State]:

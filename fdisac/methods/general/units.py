@@ -135,12 +135,13 @@ class Frame:
     def scene(self, state: State) -> Scene:
         """The beams of `state` on its links. Receive beams that it lacks are the best ones."""
         rx_beams = state.rx_beams if "rx_beams" in state else None
-        settings: Any = {"varying": bool(self.variables), "algebra": _kernels()}
+        settings: Any = {"varying": bool(self.variables), "algebra": kernels()}
         return Scene(self.links(state), state.beams, state.precoders, rx_beams=rx_beams, **settings)
 
 
 @functools.cache
-def _kernels() -> Algebra:
+def kernels() -> Algebra:
+    """The compiled algebra."""
     from bcdopt.kernels.covariances import add_outer_products
     from bcdopt.kernels.factors import hermitian_inverses
 

@@ -78,15 +78,20 @@ def test_a_tangent_that_mixes_problems_is_caught():
 @pytest.mark.parametrize(
     "slip",
     [
-        lambda m, c, centres, beta, limits: (m, c, centres, beta, 0),
-        lambda m, c, centres, beta, limits: (m, c, centres, beta, limits + 1),
-        lambda m, c, centres, beta, limits: (m, c, centres, 2 * beta, limits),
-        lambda m, c, centres, beta, limits: (m, c, 0 * centres, beta, limits),
+        lambda limits, prices: (0, prices),
+        lambda limits, prices: (limits + 1, prices),
+        lambda limits, prices: (limits, prices * [[1], [2]]),
+        lambda limits, prices: (limits, prices * [[0], [1]]),
     ],
 )
 def test_a_slip_in_the_multipliers_is_caught(monkeypatch, slip):
-    right = newton.multipliers
-    monkeypatch.setattr(newton, "multipliers", lambda *given: right(*slip(*given)))
+    right = newton.steps
+
+    def slipped(tangent, memory, limits, prices):
+        inequalities, prices = slip(limits[1], prices)
+        return right(tangent, memory, (limits[0], inequalities, limits[2]), prices)
+
+    monkeypatch.setattr(newton, "steps", slipped)
     with pytest.raises(CheckFailure, match="the step misses the optimum"):
         check_block(QcqpStep(), Qcqp(), qcqp_state())
 
@@ -95,13 +100,27 @@ def test_a_slip_in_the_multipliers_is_caught(monkeypatch, slip):
     "slip", [lambda pairs: pairs[:, ::-1], lambda pairs: pairs[:, :, ::-1], lambda p: p[:, :1]]
 )
 def test_a_slip_in_the_two_loop_recursion_is_caught(monkeypatch, slip):
-    right = newton.directions
+    right = newton.steps
 
-    def slipped(factors, sizes, stiff, pairs, *rest):
-        return right(factors, sizes, stiff, np.ascontiguousarray(slip(pairs)), *rest)
+    def slipped(tangent, memory, *rest):
+        wrong = right(tangent, (np.ascontiguousarray(slip(memory[0])), *memory[1:]), *rest)
+        return wrong[0], *right(tangent, memory, *rest)[1:]
 
-    monkeypatch.setattr(newton, "directions", slipped)
+    monkeypatch.setattr(newton, "steps", slipped)
     with pytest.raises(CheckFailure, match=r"after some sweeps.* the step misses the optimum"):
+        check_block(QcqpStep(), Qcqp(), qcqp_state())
+
+
+def test_the_schedules_prices_must_make_its_step_the_optimum(monkeypatch):
+    right = newton.steps
+
+    def slipped(tangent, memory, limits, prices):
+        found = right(tangent, memory, limits, prices)
+        found[3][:, 0] *= 1 if len(prices) else 2
+        return found
+
+    monkeypatch.setattr(newton, "steps", slipped)
+    with pytest.raises(CheckFailure, match="at the schedule's prices, the step"):
         check_block(QcqpStep(), Qcqp(), qcqp_state())
 
 
