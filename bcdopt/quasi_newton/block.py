@@ -1,6 +1,7 @@
 """A block that moves several variables at once, along the gradients that its user gives."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -100,7 +101,7 @@ class QuasiNewtonBlock(Block):
 
     @np.errstate(divide="ignore", invalid="ignore")
     def update(self, state: State) -> dict[str, Array]:
-        step, share = self.step(state), getattr(state, "step_length", np.float64(1))
+        step, share = self.step(state), getattr(state, "step_length", 1.0)
         point, direction = step.anchor[:, 0], step.direction
         room = np.sqrt(np.vecdot(point, point) / np.vecdot(direction, direction))
         length = share * np.where((room > 0) & (room < 1), room, 1)
@@ -114,10 +115,11 @@ class QuasiNewtonBlock(Block):
         )
         memory = Memory(step.pairs, step.anchor, step.weights, length, prices)
         found = self.retract(state, reached) | memory._asdict()
-        if (stalled := share < _STALLED).any():  # It stays where it is, and forgets.
-            stalled = stalled & step.pairs[:, :, 1].any(axis=(1, 2))
+        if np.count_nonzero(share < _STALLED):  # It stays where it is, and forgets.
+            stalled: Any = step.pairs[:, :, 1].any(axis=(1, 2)) & (share < _STALLED)
             empty = {"newton_pairs": 0.0, "newton_length": 0.0, "newton_anchor": step.anchor}
-            found = {n: where(stalled, empty.get(n, state[n]), x) for n, x in found.items()}
+            kept: dict[str, Any] = {name: state[name] for name in found} | empty
+            found = {name: where(stalled, kept[name], value) for name, value in found.items()}
         return found
 
     def step(self, state: State) -> Step:

@@ -48,8 +48,12 @@ def _one_budget(channels: Array, rate_weight: float, steering: Array, gain_weigh
         return top + excess + k * (np.log(snr) - 1 + 1 / snr).sum(axis=-1)
 
     low, high = np.full(top.shape, -20.0), np.zeros(top.shape)
-    for _ in range(_STEPS):
-        left, right = high - _GOLDEN * (high - low), low + _GOLDEN * (high - low)
-        falling = bound(right) < bound(left)
-        low, high = np.where(falling, left, low), np.where(falling, high, right)
-    return bound((low + high) / 2)
+    inner = low + _GOLDEN * (high - low)
+    least = bound(inner)
+    for _ in range(_STEPS):  # The new point mirrors the inner one, and the worse becomes an end.
+        mirrored = low + high - inner
+        better = (value := bound(mirrored)) < least
+        inner, worse = np.where(better, mirrored, inner), np.where(better, inner, mirrored)
+        low, high = np.where(worse < inner, worse, low), np.where(worse < inner, high, worse)
+        least = np.where(better, value, least)
+    return least

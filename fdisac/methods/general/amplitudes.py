@@ -14,15 +14,25 @@ from fdisac.model.checks import Array
 from fdisac.model.linalg import energy, unit
 
 
-def of(scene: Scene) -> Array:
-    """The amplitudes themselves."""
-    return scene.rx_beams.conj() @ columns(scene)
-
-
 def columns(scene: Scene) -> Array:
-    """All that arrives, (N_r, columns)."""
-    echoes = scene.echoes.reshape(*scene.echoes.shape[:2], -1)
-    return np.concatenate([echoes, scene.uplinks.mT], axis=-1)
+    """All that arrives, (columns, N_r)."""
+    if "columns" not in scene.remembered:
+        echoes = scene.echoes.reshape(*scene.echoes.shape[:2], -1)
+        scene.remembered["columns"] = np.concatenate([echoes.mT, scene.uplinks], axis=1)
+    return scene.remembered["columns"]
+
+
+def _returns(scene: Scene) -> Array:
+    """wᴴH for each receive beam and each source, padded to one length."""
+    if "returns" not in scene.remembered:
+        links, rx_beams, (trials, _, antennas) = scene.links, scene.rx_beams, scene.beams.shape
+        loops, (_, users, _, own) = len(links.kinds), links.uplink.shape
+        found = np.zeros((*rx_beams.shape[:2], loops + users, max(antennas, own)), complex)
+        heard = rx_beams.conj() @ links.every_loop.reshape(trials, rx_beams.shape[-1], -1)
+        found[:, :, :loops, :antennas] = heard.reshape(*heard.shape[:2], -1, antennas)
+        found[:, :, loops:, :own] = (rx_beams.conj()[:, None] @ links.uplink).swapaxes(1, 2)
+        scene.remembered["returns"] = found
+    return scene.remembered["returns"]
 
 
 def by_column(scene: Scene, by_source: Array) -> Array:
@@ -44,45 +54,37 @@ class Weighted:
     counts if, with its factor, the squared length of its gradient passes the trial's `least`.
     """
 
-    def __init__(self, scene: Scene, factors: Array, least: Array | float = 0.0) -> None:
-        links, rx_beams, (trials, streams, antennas) = (
-            scene.links,
-            scene.rx_beams,
-            scene.beams.shape,
-        )
-        self._scene, loops, arriving = scene, len(links.kinds), columns(scene).mT
-        size = max(antennas, links.uplink.shape[-1])
-        back = np.zeros((*rx_beams.shape[:2], loops + links.uplink.shape[1], size), complex)
-        heard = rx_beams.conj() @ links.every_loop.reshape(trials, rx_beams.shape[-1], -1)
-        back[:, :, :loops, :antennas] = heard.reshape(*heard.shape[:2], -1, antennas)
-        users = np.vecmat(rx_beams[:, :, None], links.uplink[:, None])
-        back[:, :, loops:, : users.shape[-1]] = users
-        if np.any(least):
-            lengths = by_column(scene, energy(back)) + energy(arriving)[:, None]
-            factors = factors * (factors**2 * lengths > np.reshape(least, (-1, 1, 1)))
-        self.chosen = self._beam, column = np.nonzero(factors.any(axis=0))
-        self.factors, own = factors[:, self._beam, column], column < loops * streams
+    def __init__(self, scene: Scene, factors: Array, least: Array | None = None) -> None:
+        loops, streams = len(scene.links.kinds), scene.beams.shape[1]
+        if least is not None:
+            lengths = by_column(scene, energy(_returns(scene))) + energy(columns(scene))[:, None]
+            factors = factors * (factors**2 * lengths > least.reshape(-1, 1, 1))
+        self._beam, self._column = np.nonzero(factors.any(axis=0))
+        self.factors, column = factors[:, self._beam, self._column], self._column
+        own = column < loops * streams
         self._sender = np.where(own, column % streams, column - (loops - 1) * streams)
-        source = np.where(own, column // streams, column - loops * (streams - 1))
-        self._arriving = arriving[:, column] * self.factors[..., None]
-        self._back = back[:, self._beam, source].conj() * self.factors[..., None]
+        self._source = np.where(own, column // streams, column - loops * (streams - 1))
 
-    def write_gradients(self, zeros: dict[str, Array]) -> None:
+    def write_gradients(self, scene: Scene, zeros: dict[str, Array]) -> None:
         """Put those of their real parts, and then of their imaginary parts, in `zeros`."""
-        streams, count = self._scene.beams.shape[1], self.factors.shape[1]
-        for rows, turn in ((np.arange(count), 1), (count + np.arange(count), 1j)):
-            zeros["rx_beams"][:, rows, self._beam] = turn.conjugate() * self._arriving
-            for name, first in (("beams", 0), ("precoders", streams)):
-                own = (self._sender < streams) == (name == "beams")
-                back = self._back[:, own, : zeros[name].shape[-1]]
-                zeros[name][:, rows[own], self._sender[own] - first] = turn * back
+        streams, count = scene.beams.shape[1], self.factors.shape[1]
+        arriving, back = self._slopes(scene)
+        beams, turns = scene.rx_beams[:, self._beam], np.array([1, 1j])[:, None, None]
+        arriving = arriving[:, None] * turns.conj()
+        arriving -= beams[:, None] * np.vecdot(beams[:, None], arriving).real[..., None]
+        rows = np.arange(2 * count).reshape(2, count)
+        zeros["rx_beams"][:, rows, self._beam] = arriving  # Only their direction counts.
+        for name, first in (("beams", 0), ("precoders", streams)):
+            if (own := (self._sender < streams) == (name == "beams")).any():
+                part = back[:, None, own, : zeros[name].shape[-1]]
+                zeros[name][:, rows[:, own], self._sender[own] - first] = turns * part
 
-    def corrected(self, wanted: Array, give: Array | float) -> dict[str, Array]:
+    def corrected(self, scene: Scene, wanted: Array, give: float) -> dict[str, Array]:
         """The beams after one Newton step on ‖change‖² + Σ|factor·(amplitude − wanted)|².
 
         The senders' changes count 1/`give` times as much as those of the receive beams.
         """
-        scene, back, arriving = self._scene, self._back, self._arriving
+        arriving, back = self._slopes(scene)
         (_, streams, antennas), (users, own) = scene.beams.shape, scene.precoders.shape[1:]
         senders = self._sender == np.arange(streams + users)[:, None]
         receivers = self._beam == np.arange(scene.rx_beams.shape[1])[:, None]
@@ -90,7 +92,8 @@ class Weighted:
         gram += (arriving @ arriving.conj().mT) * (receivers.T @ receivers)
         diagonal = np.einsum("...ii->...i", gram)
         diagonal += 1 + 1e-13 * diagonal
-        excess = self.factors * (of(scene) - wanted)[:, self.chosen[0], self.chosen[1]]
+        excess = np.vecdot(scene.rx_beams[:, self._beam], arriving)
+        excess -= self.factors * wanted[:, self._beam, self._column]
         pulls = np.linalg.solve(gram, excess[..., None]).mT
         sent = (give * pulls * senders) @ back
         return {
@@ -98,6 +101,16 @@ class Weighted:
             "precoders": scene.precoders - sent[:, streams:, :own],
             "rx_beams": scene.rx_beams - (pulls.conj() * receivers) @ arriving,
         }
+
+    def _slopes(self, scene: Scene) -> tuple[Array, Array]:
+        """By the receive beam's conjugate, and the conjugate of that by the sender."""
+        arriving, back = (
+            columns(scene)[:, self._column],
+            _returns(scene)[:, self._beam, self._source],
+        )
+        for part in (arriving, np.conjugate(back, back)):
+            part *= self.factors[..., None]
+        return arriving, back
 
 
 def sent_powers(beams: Array, precoders: Array) -> Array:

@@ -1,8 +1,10 @@
 """The one block: a step of all beams at once, assembled from the metrics' tangents."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from bcdopt import Curvature, QuasiNewtonBlock, State, Tangent
+from bcdopt import Curvature, QuasiNewtonBlock, State, Tangent, derived
 from fdisac.methods.general import amplitudes, variables
 from fdisac.methods.general.objective import GoalObjective, Part, Reading
 from fdisac.metrics.checking import BEAMS
@@ -11,7 +13,7 @@ from fdisac.metrics.listening import rx_listening
 from fdisac.metrics.residuals import Residual
 from fdisac.metrics.scene import Scene
 from fdisac.model.checks import Array
-from fdisac.model.linalg import energy
+from fdisac.model.linalg import energy, unit
 
 _LEAST_CURVATURE = 1e-4
 _LEVEL_CURVATURE = 0.2
@@ -72,14 +74,15 @@ class Beamformers(QuasiNewtonBlock):
             return Tangent(gradients, bends, couplings)
         if not self.objective.free_rx:
             return Tangent(gradients, bends)
-        own, beams = gradients["rx_beams"], scene.rx_beams[:, None]
+        own, beams = gradients["rx_beams"][:, : 1 + first], scene.rx_beams[:, None]
         own -= beams * np.vecdot(beams, own).real[..., None]  # Only their direction counts.
+        _valley(state, self)  # For `retract`, while the scene is at hand.
         sizes = np.sqrt(amplitudes.by_column(scene, bends.pop("heard").diagonal))
         sizes[..., : state.beams.shape[1] * self.objective.null] = 0
         least = np.minimum(*(bends[n].diagonal.min(axis=(1, 2)) for n in ("beams", "rx_beams")))
         weighted = amplitudes.Weighted(scene, sizes, _FAINT * least)
         couplings = self.zeros(state, 2 * weighted.factors.shape[1])
-        weighted.write_gradients(couplings)
+        weighted.write_gradients(scene, couplings)
         return Tangent(gradients, bends, couplings)
 
     def gradients(self, state: State, reading: Reading) -> dict[str, Array]:
@@ -107,36 +110,29 @@ class Beamformers(QuasiNewtonBlock):
         for user in range(users):
             found["precoders"][:, 2 + first + user, user] = -2 * state.precoders[:, user]
         if null:
-            null.write_gradients({name: found[name][:, 1 + end :] for name in BEAMS})
+            null.write_gradients(reading.scene, {name: found[name][:, 1 + end :] for name in BEAMS})
         return found
 
     def retract(self, state: State, moved: dict[str, Array]) -> dict[str, Array]:
         if not self.objective.free_rx:
             return amplitudes.within_budgets(moved)
-        before, after = self.objective.frame.scene(state), self._scene(state, moved)
-        old, new = amplitudes.columns(before), amplitudes.columns(after)
-        wanted = moved["rx_beams"].conj() @ old + before.rx_beams.conj() @ (new - old)
+        (old, factors), after = _valley(state, self), self._scene(state, moved)
+        wanted = moved["rx_beams"].conj() @ old.mT
+        wanted += unit(state.rx_beams).conj() @ (amplitudes.columns(after) - old).mT
         wanted /= np.sqrt(energy(moved["rx_beams"]))[..., None]
-        costs = 1 / (self._floors(before) + rx_listening(before).powers[..., :-3])
-        costs[..., costs.shape[-1] - state.precoders.shape[1] :] *= 1 - np.eye(
-            costs.shape[1], state.precoders.shape[1]
-        )
-        return self._towards(
-            state, moved, wanted, amplitudes.by_column(before, costs), _CORRECTIONS
-        )
+        return moved | self._towards(after, wanted, factors, _CORRECTIONS)
 
     def quieted(self, state: State, steps: int, *, only_null: bool = False) -> dict[str, Array]:
         """The nearest beams that hear none of the loops which the null or a metric wants gone."""
         scene = self.objective.frame.scene(state)
-        gone = self._floors(scene) < 1
+        gone = self.floors(scene) < 1
         if only_null:
             gone &= (np.arange(len(gone)) == 0) & self.objective.null
-        costs = amplitudes.by_column(scene, gone / _DEEP)
-        costs = np.broadcast_to(costs, (*scene.rx_beams.shape[:2], len(costs)))
-        beams = {name: state[name] for name in BEAMS}
-        return self._towards(state, beams, np.zeros(costs.shape, complex), costs, steps)
+        factors = amplitudes.by_column(scene, gone * _DEEP**-0.5)
+        factors = np.broadcast_to(factors, (*scene.rx_beams.shape[:2], len(factors)))
+        return self._towards(scene, np.zeros(factors.shape, complex), factors, steps)
 
-    def _floors(self, scene: Scene) -> Array:
+    def floors(self, scene: Scene) -> Array:
         """For each source, the power under which no metric minds it."""
         links = scene.links
         minded = np.zeros(len(links.kinds) + scene.precoders.shape[1], bool)
@@ -146,18 +142,32 @@ class Beamformers(QuasiNewtonBlock):
                 minded |= metric.unwanted(links)[:-3] > 0
         return np.where(minded, _DEEP, 1.0)
 
-    def _towards(
-        self, state: State, beams: dict[str, Array], wanted: Array, costs: Array, steps: int
-    ) -> dict[str, Array]:
+    def _towards(self, scene: Scene, wanted: Array, factors: Array, steps: int) -> dict[str, Array]:
         if self.objective.null:
-            wanted[..., : state.beams.shape[1]] = 0
+            wanted[..., : scene.beams.shape[1]] = 0
+        weighted = amplitudes.Weighted(scene, factors, np.array(_FAINT))
         for _ in range(steps):
-            weighted = amplitudes.Weighted(self._scene(state, beams), np.sqrt(costs), _FAINT)
-            beams = beams | weighted.corrected(wanted, _GIVE)
+            beams = weighted.corrected(scene, wanted, _GIVE)
+            scene = Scene(scene.links, **beams)  # type: ignore[arg-type]
         return amplitudes.within_budgets(beams)
 
     def _scene(self, state: State, beams: dict[str, Array]) -> Scene:
         return self.objective.frame.scene(state.replace(**beams))
+
+
+class _Valley(NamedTuple):
+    """All that arrives, and how much a change of each amplitude counts."""
+
+    columns: Array
+    factors: Array
+
+
+@derived
+def _valley(state: State, block: Beamformers) -> _Valley:
+    scene, users = block.objective.reading(state).scene, state.precoders.shape[1]
+    costs = 1 / (block.floors(scene) + rx_listening(scene).powers[..., :-3])
+    costs[..., costs.shape[-1] - users :] *= 1 - np.eye(costs.shape[1], users)
+    return _Valley(amplitudes.columns(scene), amplitudes.by_column(scene, np.sqrt(costs)))
 
 
 def entry_prices(goal: Goal, reading: Reading, multipliers: Array) -> list[Array]:

@@ -18,7 +18,7 @@ from fdisac.metrics.scene import Scene
 from fdisac.model.checks import Array
 
 _MOST_STEPS = 150
-_CHUNK_ENTRIES = 2**18
+_CHUNK_ENTRIES = 2**19
 _MOST_ENTRIES = 2**23
 """A trial whose dense matrices would have more than this many is left as it is."""
 

@@ -175,7 +175,7 @@ def _figures(state: State, objective: GoalObjective) -> Figures:
     slacks += [1 - energy(state.beams).sum(axis=1, keepdims=True), 1 - energy(state.precoders)]
     null = np.empty((len(value), 0))
     if objective.null:
-        heard = amplitudes.of(reading.scene)[..., : state.beams.shape[1]]
+        heard = reading.scene.rx_beams.conj() @ reading.scene.echoes[:, :, 0]
         heard = (heard * state.si_scale[:, None, None]).reshape(len(value), -1)
         null = np.concatenate([heard.real, heard.imag], axis=1)
     return Figures(value, np.concatenate(slacks, axis=1), null)
