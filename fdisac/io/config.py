@@ -45,6 +45,16 @@ def lowered(word: str) -> str:
     return word if ":" in word else word.lower()
 
 
+def spelled(value: Any) -> Any:
+    """`value` with its words `lowered`, and "none" as None, which TOML lacks."""
+    if isinstance(value, list):
+        return [spelled(entry) for entry in value]
+    if not isinstance(value, str):
+        return value
+    word = lowered(value.strip())
+    return None if word == "none" else word
+
+
 def check_keys(table: Mapping[str, Any], known: Iterable[str], where: str) -> None:
     """Refuse a key of `table` that is not `known`, suggesting the nearest. `where` names it."""
     names = list(known)
@@ -136,8 +146,8 @@ def _fold(value: Any, depth: int) -> Any:
         return [_fold(item, depth + 1) for item in value]
     if not isinstance(value, dict):
         return value
-    spelled: dict[str, str] = {}
+    seen: dict[str, str] = {}
     for key in value:
-        if (first := spelled.setdefault(key.lower(), key)) != key:
+        if (first := seen.setdefault(key.lower(), key)) != key:
             raise InputError(f"the keys {first!r} and {key!r} differ only in letter case")
     return {lowered(key): _fold(entry, depth + 1) for key, entry in value.items()}

@@ -6,7 +6,7 @@ from typing import Any
 
 import attrs
 
-from fdisac.io.config import lowered
+from fdisac.io.config import spelled
 from fdisac.io.own_metrics import GOAL_KEYS as GOAL_KEYS
 from fdisac.io.own_metrics import goal_key, metrics_in, with_metrics
 from fdisac.model.checks import InputError
@@ -24,13 +24,13 @@ def goal_from_table(table: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """
     goal = {}
     for key in GOAL_KEYS:
-        stated = _plain(table.get(key))
+        stated = spelled(table.get(key))
         if isinstance(stated, Mapping):
             check_placed(stated, key)
             stated = {
                 goal_key(name, folder): value
                 for name, given in stated.items()
-                if (value := _plain(given)) is not None
+                if (value := spelled(given)) is not None
             }
         elif stated is not None and key.startswith("at_"):
             raise InputError(f"{key} must be a table of levels: [{key}], then sum_rate = 10")
@@ -46,10 +46,3 @@ def check_placed(keys: Iterable[str], where: str) -> None:
     if misplaced := sorted(_TOP_KEYS.intersection(keys)):
         above = "the channel tables" if where.startswith("channels") else "the first table"
         raise InputError(f"{misplaced[0]} is under [{where}]; it belongs above {above}")
-
-
-def _plain(value: Any) -> Any:
-    if not isinstance(value, str):
-        return value
-    word = lowered(value.strip())
-    return None if word == "none" else word

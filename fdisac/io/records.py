@@ -10,6 +10,7 @@ from fdisac.io.atomic import atomic_path
 from fdisac.io.formats.matlab import check_mat
 from fdisac.io.formats.numpy_files import read_npz
 from fdisac.io.limits import MAX_TEXT_BYTES, within_limits
+from fdisac.io.parts import join_complex
 from fdisac.io.reading import read_text
 from fdisac.model.checks import Array
 
@@ -59,7 +60,7 @@ def _read_json(path: Path) -> Any:
     def revive(table: dict[str, Any]) -> Any:
         if table.keys() != {"real", "imag"}:
             return table
-        return np.asarray(table["real"], float) + 1j * np.asarray(table["imag"], float)
+        return join_complex(np.asarray(table["real"], float), np.asarray(table["imag"], float))
 
     return json.loads(read_text(path, MAX_TEXT_BYTES), object_hook=revive)
 

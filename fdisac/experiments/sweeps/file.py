@@ -13,7 +13,7 @@ from fdisac.experiments.sweeps.axes import SOLVE_FIELDS, check_field, limit_of, 
 from fdisac.experiments.sweeps.definition import Sweep, default_metrics, grid_of
 from fdisac.experiments.sweeps.imported import ACCEPTED, ImportedMethod
 from fdisac.experiments.sweeps.limits import check_points
-from fdisac.io.config import check_keys, lowered, read_toml, typed_fields
+from fdisac.io.config import check_keys, read_toml, spelled, typed_fields
 from fdisac.io.doubts import doubt_frequency
 from fdisac.io.goal import GOAL_KEYS, goal_from_table
 from fdisac.io.imported import Reference, check_settings
@@ -46,7 +46,7 @@ def load_sweep(path: str | os.PathLike[str]) -> Sweep:
             raise InputError("it is empty; a sweep sets methods, priorities, trials or [vary]")
         _check_places(table)
         check_keys(table, attrs.fields_dict(Sweep), "sweep")
-        numbers = {key: _value(table[key]) for key in _NUMBERS if key in table}
+        numbers = {key: spelled(table[key]) for key in _NUMBERS if key in table}
         fields = typed_fields(numbers, Sweep)
         inherited: dict[str, Any] = {}
         if "scenario" in table:
@@ -60,7 +60,7 @@ def load_sweep(path: str | os.PathLike[str]) -> Sweep:
         if "methods" in table:
             fields["methods"] = _methods(_several(table["methods"]), folder)
         if "priorities" in table:
-            fields["priorities"] = _value(_several(table["priorities"]))
+            fields["priorities"] = spelled(_several(table["priorities"]))
         metrics = [_metric(entry, folder) for entry in _several(table.get("metrics", []))] + limited
         goal = overridden(inherited, _asked(table, fields.get("vary", {}), folder), metrics)
         if "metrics" in table:
@@ -98,16 +98,6 @@ def _asked(table: dict[str, Any], vary: dict[Any, Any], folder: Path) -> dict[st
 
 def _several(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
-
-
-def _value(value: Any) -> Any:
-    """Words in lower case, and "none" as None, which TOML lacks."""
-    if isinstance(value, list):
-        return [_value(entry) for entry in value]
-    if isinstance(value, str):
-        word = lowered(value.strip())
-        return None if word == "none" else word
-    return value
 
 
 def _scenario(given: Any, folder: Path) -> tuple[Scenario, dict[str, Any]]:
@@ -170,7 +160,7 @@ def _typed(fields: tuple[str, ...], value: Any, kind: type[Scenario]) -> Any:
             return value
         return tuple(_typed((field,), x, kind) for field, x in zip(fields, value, strict=True))
     own = fields[0] in attrs.fields_dict(kind).keys() - attrs.fields_dict(Scenario).keys()
-    value = as_meant(fields[0], value, kind) if own else _value(value)
+    value = as_meant(fields[0], value, kind) if own else spelled(value)
     if value is None:
         return None
     if limit_of(fields[0]):
@@ -191,7 +181,7 @@ def _weights(table: Any) -> Weights:
 def _metric(entry: Any, folder: Path) -> Any:
     """An entry of `Sweep.metrics`."""
     settings = dict(entry) if isinstance(entry, dict) else {"metric": entry}
-    name, label = _value(settings.pop("metric", None)), settings.pop("label", None)
+    name, label = spelled(settings.pop("metric", None)), settings.pop("label", None)
     if not isinstance(name, str) or ":" not in name:
         if isinstance(entry, dict):
             raise InputError(
@@ -235,7 +225,7 @@ def _method(name: str, settings: dict[str, Any], folder: Path) -> tuple[str, str
     if not settings:
         return name, name
     _check_settings(kind, settings, name)
-    settings = {key: _value(value) for key, value in settings.items()}
+    settings = {key: spelled(value) for key, value in settings.items()}
     with naming(f"method {name!r}"):
         return name, kind(**typed_fields(settings, kind) if attrs.has(kind) else settings)
 

@@ -11,14 +11,15 @@ from fdisac.metrics.design import Design
 from fdisac.metrics.score import score
 from fdisac.model.checks import Array
 from fdisac.model.linalg import unit, unit_off
+from fdisac.model.variable import by_differences
 
 FEW_SWEEPS = 50
 NO_GAIN = 1e-4
 
 
 def claims(evidence: Evidence) -> Iterator[Claim]:
-    courses = (design.history.objective for design in evidence.courses.values())
-    changes = np.concatenate([relative_change(course).ravel() for course in courses])
+    histories = [design.history.objective for design in evidence.courses.values()]
+    changes = np.concatenate([relative_change(history).ravel() for history in histories])
     changes = changes[~np.isnan(changes)]
     yield decide(
         name="monotone",
@@ -30,7 +31,6 @@ def claims(evidence: Evidence) -> Iterator[Claim]:
     )
 
     sweeps = np.array([np.median(design.iterations) for design in evidence.courses.values()])
-    histories = [design.history.objective for design in evidence.courses.values()]
     late = max(np.median(np.nanmax(f, 1) - np.nanmax(f[:, :FEW_SWEEPS], 1)) for f in histories)
     yield decide(
         name="few-iterations",
@@ -62,15 +62,14 @@ def local_gain(design: Design) -> Array:
     problem, split = design.problem, [design.problem.tx_antennas]
 
     def objective(point: Array) -> Array:
-        tx_beam, rx_beam = np.split(point.view(np.complex128), split, axis=-1)
+        tx_beam, rx_beam = np.split(point, split, axis=-1)
         tx_beam = np.sqrt(problem.downlink_power) * unit(tx_beam)
         rx_beam = unit_off(rx_beam, np.matvec(problem.h_si, tx_beam))
         precoder = np.sqrt(problem.uplink_power) * unit(np.vecmat(rx_beam, problem.h_uplink).conj())
         combiner = np.matvec(problem.h_downlink, tx_beam)
         return score(problem, tx_beam, rx_beam, precoder, combiner).objective(design.weights)
 
-    start = np.concatenate([unit(design.tx_beam), design.rx_beam], axis=-1).view(np.float64)
-    nudges = 1e-6 * np.eye(start.shape[-1])
-    slope = unit(np.stack([objective(start + x) - objective(start - x) for x in nudges], axis=-1))
+    start = np.concatenate([unit(design.tx_beam), design.rx_beam], axis=-1)
+    slope = unit(by_differences(lambda point: objective(point)[:, None], start)[:, 0])
     reached = [objective(start + length * slope) for length in np.geomspace(1e-4, 1e-2, 5)]
     return np.max(reached, axis=0) / objective(start) - 1
