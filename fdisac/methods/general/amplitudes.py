@@ -65,15 +65,18 @@ class Weighted:
         self._sender = np.where(own, column % streams, column - (loops - 1) * streams)
         self._source = np.where(own, column // streams, column - loops * (streams - 1))
 
-    def write_gradients(self, scene: Scene, zeros: dict[str, Array]) -> None:
-        """Put those of their real parts, and then of their imaginary parts, in `zeros`."""
+    def write_gradients(self, scene: Scene, zeros: dict[str, Array], *, unit_rx: bool) -> None:
+        """Put those of their real parts, and then of their imaginary parts, in `zeros`.
+
+        If `unit_rx`, only the direction of a receive beam counts.
+        """
         streams, count = scene.beams.shape[1], self.factors.shape[1]
-        arriving, back = self._slopes(scene)
-        beams, turns = scene.rx_beams[:, self._beam], np.array([1, 1j])[:, None, None]
-        arriving = arriving[:, None] * turns.conj()
-        arriving -= beams[:, None] * np.vecdot(beams[:, None], arriving).real[..., None]
-        rows = np.arange(2 * count).reshape(2, count)
-        zeros["rx_beams"][:, rows, self._beam] = arriving  # Only their direction counts.
+        (arriving, back), turns = self._slopes(scene), np.array([1, 1j])[:, None, None]
+        arriving, rows = arriving[:, None] * turns.conj(), np.arange(2 * count).reshape(2, count)
+        if unit_rx:
+            beams = scene.rx_beams[:, None, self._beam]
+            arriving -= beams * np.vecdot(beams, arriving).real[..., None]
+        zeros["rx_beams"][:, rows, self._beam] = arriving
         for name, first in (("beams", 0), ("precoders", streams)):
             if (own := (self._sender < streams) == (name == "beams")).any():
                 part = back[:, None, own, : zeros[name].shape[-1]]

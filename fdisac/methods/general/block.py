@@ -82,7 +82,8 @@ class Beamformers(QuasiNewtonBlock):
         least = np.minimum(*(bends[n].diagonal.min(axis=(1, 2)) for n in ("beams", "rx_beams")))
         weighted = amplitudes.Weighted(scene, sizes, _FAINT * least)
         couplings = self.zeros(state, 2 * weighted.factors.shape[1])
-        weighted.write_gradients(scene, couplings)
+        # Deep nulls come out far better if the couplings keep their part along each receive beam.
+        weighted.write_gradients(scene, couplings, unit_rx=False)
         return Tangent(gradients, bends, couplings)
 
     def gradients(self, state: State, reading: Reading) -> dict[str, Array]:
@@ -110,7 +111,8 @@ class Beamformers(QuasiNewtonBlock):
         for user in range(users):
             found["precoders"][:, 2 + first + user, user] = -2 * state.precoders[:, user]
         if null:
-            null.write_gradients(reading.scene, {name: found[name][:, 1 + end :] for name in BEAMS})
+            rows = {name: found[name][:, 1 + end :] for name in BEAMS}
+            null.write_gradients(reading.scene, rows, unit_rx=True)
         return found
 
     def retract(self, state: State, moved: dict[str, Array]) -> dict[str, Array]:

@@ -1,6 +1,7 @@
 """From the best start of each trial to better designs nearby."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import attrs
 import numpy as np
@@ -10,7 +11,7 @@ from bcdopt import State
 from fdisac.methods.general import streams
 from fdisac.methods.general.amplitudes import sent_powers
 from fdisac.methods.general.block import Beamformers
-from fdisac.methods.general.race import Outcome, race, rows_of
+from fdisac.methods.general.race import Outcome, race, rows_of, with_levels
 from fdisac.methods.general.starts import QUIET
 from fdisac.model.checks import Array
 from fdisac.model.covariance import Sources, inverse_covariance
@@ -85,7 +86,13 @@ def feasible(solver: bcdopt.Solver, data: State, best: Outcome, start: dict[str,
     if not rows.size:
         return best
     relaxed = data[rows].replace(urgency=np.full(len(rows), _IDLE))
-    found = race(solver, relaxed, [best[rows].variables, rows_of(start, rows)])
+    starts = [best[rows].variables, rows_of(start, rows)]
+    found = race(solver, relaxed, starts + (quiet := _backed_off(solver, relaxed, starts[1])))
+    if quiet and found.miss.any():  # It may have kept the limits, and then strayed.
+        once = solver.replace(stopping=attrs.evolve(solver.stopping, max_sweeps=1))
+        first = race(once, relaxed, quiet)
+        rescued = np.flatnonzero((found.miss > 0) & (first.miss == 0))
+        found = found.replaced(rescued, first[rescued])
     if not (kept := np.flatnonzero(found.miss == 0)).size:
         return best
     rows, found = rows[kept], found[kept]
@@ -93,6 +100,24 @@ def feasible(solver: bcdopt.Solver, data: State, best: Outcome, start: dict[str,
     best = best.followed_by(rows, attrs.evolve(found, converged=np.zeros(len(rows), bool)))
     found = race(solver, data[rows], [found.variables])
     return best.followed_by(rows[found.miss == 0], found[found.miss == 0])
+
+
+def _backed_off(solver: Any, data: State, start: dict[str, Array]) -> list[dict[str, Array]]:
+    """`start`, with the base station turned far down if its power breaks a limit in any trial.
+
+    Steps may not get there, since the tangent of a logarithm holds for a few dB only.
+    """
+    state = with_levels(solver.objective, data.replace(**start))
+    reading, slack = solver.objective.reading(state), solver.objective.slacks(state)["limits"]
+    gradients = solver.blocks[0].gradients(state, reading)["beams"][:, 1 : 1 + slack.shape[1]]
+    growth = np.vecdot(state.beams[:, None], gradients).real.sum(axis=2)
+    if not (loud := ((growth < 0) & (slack < 0)).any(axis=1)).any():
+        return []
+    # Under each ceiling that follows the power, and under the noise at its own receiver.
+    ceilings = np.exp(np.where(growth < -1, slack / -growth, 0).min(axis=1))
+    unheard = QUIET / np.sqrt(1 + energy(reading.scene.echoes).sum(axis=(1, 2)))
+    factors = np.where(loud, np.minimum(ceilings, unheard), 1)
+    return [start | {"beams": state.beams * factors[:, None, None]}]
 
 
 def with_more_streams(

@@ -155,6 +155,39 @@ def test_impossible_limits_are_named_and_spare_the_rest_of_the_batch():
     assert design.objective[0] == pytest.approx(solve(cases[0], **DUPLEX).objective, abs=1e-6)
 
 
+def test_a_ceiling_that_only_far_less_power_keeps_is_kept():
+    """The SI has full rank and the users hear only noise, so a dB of the ceiling is one of SINR."""
+    scenario = fdisac.Scenario(
+        tx_antennas=4, rx_antennas=4, with_uplink=False, extra_downlink_angles_deg=(10,)
+    )
+    problem = scenario.replace(downlink_antennas=1, si_level_db=80).draw(20)
+    fading = np.random.default_rng(0).normal(size=(20, 4, 8)).view(complex)
+    problem = attrs.evolve(problem, h_si=np.abs(problem.h_si).mean() * fading)
+    mild, deep = (
+        fdisac.solve(problem, maximize="downlink_sinr_db", at_most={"antenna_si_db": level})
+        for level in (-20, -95)
+    )
+    assert (deep.status == "converged").all()
+    np.testing.assert_allclose(mild.objective - deep.objective, 75, atol=0.02)
+
+
+def test_an_uplink_floor_that_needs_the_base_station_all_but_silent_is_kept():
+    scenario = fdisac.Scenario(
+        tx_antennas=4, rx_antennas=4, si_level_db=110, extra_downlink_angles_deg=(10, -60, 25)
+    )
+    problem = scenario.draw(8)
+    fading = np.random.default_rng(0).normal(size=(8, 4, 8)).view(complex)
+    problem = attrs.evolve(problem, h_si=np.abs(problem.h_si).mean() * fading)
+    alone = (
+        problem.uplink_power
+        / problem.noise_power
+        * np.linalg.norm(problem.h_uplink, 2, (1, 2)) ** 2
+    )
+    floor = 10 * np.log10(alone.min()) - 0.1
+    design = fdisac.solve(problem, minimize="crb", at_least={"uplink_sinr_db": floor})
+    assert (design.uplink_sinr_db > floor - 0.01).all()
+
+
 def test_an_uplink_user_whom_no_metric_wants_falls_silent():
     problem = to_problem(trial(CASES["crb-duplex"].draw(1), 0))
     floors = {"downlink_sinrs_db": [15, 12]}
