@@ -55,17 +55,19 @@ def against_optax(draws: int) -> Iterator[Row]:
 
     given = _draws(draws)
     channels, ours = optax_peer.stacked(given.every), given.shortfall(given.design.objective)
-    name = "Certified design, against optax's L-BFGS at equal median quality"
-    worst = f"The same, within {_NEAR} times our worst shortfall"
-    for label, starts, statistic, allowed, target in (
-        (name, 1, np.median, np.median(ours), 6),
-        (worst, 1, np.max, _NEAR * ours.max(), None),
-        (worst, 3, np.max, _NEAR * ours.max(), None),
+    name = "Certified design, against optax's default L-BFGS at equal median quality"
+    worst = f"The tuned peer, within {_NEAR} times our worst shortfall"
+    for label, tuned, starts, statistic, allowed, target in (
+        (name, False, 1, np.median, np.median(ours), 6),
+        ("The same, with the peer tuned", True, 1, np.median, np.median(ours), 6),
+        (worst, True, 1, np.max, _NEAR * ours.max(), None),
+        (worst, True, 3, np.max, _NEAR * ours.max(), None),
     ):
-        _, values = optax_peer.solve(channels, optax_peer.MOST_STEPS, starts)  # It also compiles.
+        peer = functools.partial(optax_peer.solve, channels, starts=starts, tuned=tuned)
+        _, values = peer(optax_peer.MOST_STEPS)  # It also compiles.
         reached = statistic(given.shortfall(values.T), axis=-1) <= allowed
         steps = int(reached.argmax()) + 1 if reached.any() else optax_peer.MOST_STEPS
-        run = functools.partial(optax_peer.solve, channels, steps, starts)
+        run = functools.partial(peer, steps)
         f = np.array([-x.unconstrained(at)[0] for x, at in zip(given.every, run()[0], strict=True)])
         times = median_seconds(
             lambda: fdisac.solve(given.problem).objective, run, repeats=7 if target else 3

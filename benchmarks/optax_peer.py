@@ -43,34 +43,46 @@ def stacked(instances: Sequence[Instance]) -> Channels:
     return {name: jnp.asarray(np.array([getattr(x, name) for x in instances])) for name in names}
 
 
-def solve(channels: Channels, steps: int, starts: int = 1) -> tuple[np.ndarray, np.ndarray]:
-    """Each draw's best point, as `Instance.unconstrained` takes it, and its best f at each step."""
-    runs = [jax.device_get(_batch(channels, complex(turn), steps)) for turn in TURNS[:starts]]
+def solve(
+    channels: Channels, steps: int, starts: int = 1, tuned: bool = True
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each draw's best point, as `Instance.unconstrained` takes it, and its best f at each step.
+
+    Unless `tuned`, it has optax's default settings, and one `vmap` over all draws.
+    """
+    runs = [
+        jax.device_get(_batch(channels, complex(turn), steps, tuned)) for turn in TURNS[:starts]
+    ]
     points, values = np.array([x for x, _ in runs]), np.array([f[:, :steps] for _, f in runs])
     winners = np.nanargmax(values[..., -1], axis=0)
     return points[winners, np.arange(len(winners))], np.fmax.reduce(values)
 
 
-@jax.jit
-def _batch(channels: Channels, turn: complex, steps: int) -> tuple[jax.Array, jax.Array]:
-    """`vmap`, over as many draws at a time as suit the cache."""
-    return jax.lax.map(lambda one: _descend(one, turn, steps), channels, batch_size=_CHUNK)
+@functools.partial(jax.jit, static_argnames="tuned")
+def _batch(
+    channels: Channels, turn: complex, steps: int, tuned: bool
+) -> tuple[jax.Array, jax.Array]:
+    """`vmap`, over as many draws at a time as suit the cache if `tuned`."""
+    one = functools.partial(_descend, _LBFGS if tuned else optax.lbfgs(), turn, steps)
+    return jax.lax.map(one, channels, batch_size=_CHUNK) if tuned else jax.vmap(one)(channels)
 
 
-def _descend(channels: Channels, turn: complex, steps: int) -> tuple[jax.Array, jax.Array]:
+def _descend(
+    lbfgs: optax.GradientTransformationExtraArgs, turn: complex, steps: int, channels: Channels
+) -> tuple[jax.Array, jax.Array]:
     loss = functools.partial(_loss, channels)
     loss_and_gradient = jax.value_and_grad(loss)
 
     def step(k: int, carried: tuple) -> tuple:
         x, state, value, gradient, values = carried
-        move, state = _LBFGS.update(gradient, state, x, value=value, grad=gradient, value_fn=loss)
+        move, state = lbfgs.update(gradient, state, x, value=value, grad=gradient, value_fn=loss)
         value, gradient = (optax.tree_utils.tree_get(state, name) for name in ("value", "grad"))
         return x + move, state, value, gradient, values.at[k].set(-value)
 
     sides = ((channels["up"], channels["a"]), (channels["down"], channels["b"]))
     z = jnp.concatenate([_aimed(user, target, turn) for user, target in sides])
     x = jnp.stack([z.real, z.imag], axis=-1).ravel()
-    first = (x, _LBFGS.init(x), *loss_and_gradient(x), jnp.zeros(MOST_STEPS))
+    first = (x, lbfgs.init(x), *loss_and_gradient(x), jnp.zeros(MOST_STEPS))
     x, *_, values = jax.lax.fori_loop(0, steps, step, first)
     return x, values
 

@@ -134,7 +134,7 @@ def resolutions(trials=50):
     for bits in (1, 2, 3, 4, 5, 6, 8, None):
         problem, cells = Scenario(phase_bits=bits).draw(trials), []
         for method in (rounded_digital, "phased-array", PhasedArrayMethod(si_price=0.5)):
-            if bits is None and method is rounded_digital:
+            if bits is None and method != "phased-array":
                 cells.append("")
                 continue
             design = fdisac.solve(problem, method)
