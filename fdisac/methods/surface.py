@@ -34,10 +34,14 @@ class SurfacePhases(Variable):
                 continue
             (trials, count), elements = by_channel[name].shape[:2], to.shape[-1]
             shape = (trials, count, to.shape[1], come.shape[2], to.shape[3], -1)
-            to, come = to.reshape(trials, 1, -1, elements), come.mT.reshape(trials, -1, elements)
-            rows = by_channel[name].reshape(shape).swapaxes(3, 4).reshape(trials, -1, come.shape[1])
-            through = (rows.conj() @ come).reshape(trials, count, -1, elements)
-            pull += np.einsum("tfrl,tfrl->tfl", through, to)
+            to, come = to.reshape(trials, -1, elements), come.mT.reshape(trials, -1, elements)
+            blocks = by_channel[name].reshape(shape).swapaxes(3, 4).conj()
+            rows: Array = blocks.reshape(trials, count, to.shape[1], -1)
+            if to.shape[1] > come.shape[1]:  # The matrix product takes the longer sum.
+                rows, to, come = rows.mT, come, to
+            through = rows.reshape(trials, -1, come.shape[1]) @ come
+            through = through.reshape(trials, count, -1, elements)
+            pull += np.multiply(through, to[:, None], out=through).sum(axis=2)
         return -(pull * self.value(parameters)[:, None]).imag
 
 
