@@ -19,7 +19,10 @@ _LEAST_CURVATURE = 1e-4
 _LEVEL_CURVATURE = 0.2
 _VARIABLE_CURVATURE = 0.1
 _MEMORY = 6
-"""Steps that correct the curvature. Users' variables, whose own is a guess, need twice as many."""
+"""Steps that correct the curvature."""
+
+FEW_CROSSTALK = 30
+"""The step of every start can afford to know this many amplitudes of crosstalk."""
 
 _FAINT = 2.0
 """An amplitude that bends the objective no more than this many times the rest is left out."""
@@ -41,10 +44,11 @@ class Beamformers(QuasiNewtonBlock):
 
     objective: GoalObjective
 
-    def __init__(self, objective: GoalObjective) -> None:
+    def __init__(self, objective: GoalObjective, most_crosstalk: int = FEW_CROSSTALK) -> None:
         moves = ("beams", "precoders", "levels", *["rx_beams"] * objective.free_rx)
         own = [one.name for one in objective.frame.variables]
-        super().__init__(objective, (*moves, *own), memory=_MEMORY * (2 if own else 1))
+        super().__init__(objective, (*moves, *own), memory=_MEMORY)
+        self._most_crosstalk = most_crosstalk
 
     def tangent(self, state: State) -> Tangent:
         reading, prices = self.objective.reading(state), self.prices(state)
@@ -52,7 +56,7 @@ class Beamformers(QuasiNewtonBlock):
         bends = {name: Curvature(state[name]) for name in self.moves}
         if self.objective.free_rx:
             bends["heard"] = amplitudes.cost_collector(scene)
-        elif variables.steer_crosstalk(self.objective.frame, state):
+        elif 0 < variables.crosstalk_count(self.objective.frame, state) <= self._most_crosstalk:
             bends["crosstalk"] = Curvature(scene.downlinks[:, :, 0])
         for part, rows in _placed(reading):
             price = 1.0 if rows is None else prices[:, rows]

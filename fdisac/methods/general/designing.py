@@ -64,6 +64,7 @@ def designed(
     best = search.finished(solver, data, best)
     if objective.goal.has_rates:
         best = search.improved(solver, data, best, search.Switches.among(problem))
+    best = search.steered(solver, data, best)
     proof = {}
     if sensing_streams and convex.can_prove(solver, data):
         best, proof["proof"] = convex.proven(solver, data, best)

@@ -95,10 +95,14 @@ def race(
     data: State,
     starts: Sequence[dict[str, Array]],
     holder: Outcome | None = None,
+    bulk: int = 1,
 ) -> Outcome:
-    """Run every start of every trial, and give each trial's winner. `holder` sets the pace."""
+    """Run every start of every trial, and give each trial's winner. `holder` sets the pace.
+
+    A step that needs `bulk` times the usual memory gets that many times fewer trials at once.
+    """
     trials = data.batch_size or 0
-    size = max(_BATCH_ENTRIES // (len(starts) * starts[0]["beams"][0].size), 1)
+    size = max(_BATCH_ENTRIES // (bulk * len(starts) * starts[0]["beams"][0].size), 1)
     if trials > size:
         parts = np.array_split(np.arange(trials), -(-trials // size))
         return Outcome.joined(

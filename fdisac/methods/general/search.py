@@ -8,9 +8,9 @@ import numpy as np
 
 import bcdopt
 from bcdopt import State
-from fdisac.methods.general import streams
+from fdisac.methods.general import streams, variables
 from fdisac.methods.general.amplitudes import sent_powers
-from fdisac.methods.general.block import Beamformers
+from fdisac.methods.general.block import FEW_CROSSTALK, Beamformers
 from fdisac.methods.general.race import Outcome, race, rows_of, with_levels
 from fdisac.methods.general.starts import QUIET
 from fdisac.model.checks import Array
@@ -27,6 +27,7 @@ _IDLE = 1e-4
 _BACK = 0.3
 _AGREED = 1e-4
 _NEAR_CEILING = 0.05
+_MOST_CROSSTALK = 600
 
 
 def scouted(
@@ -78,6 +79,18 @@ def finished(solver: bcdopt.Solver, data: State, best: Outcome) -> Outcome:
     found = race(solver, data[rows], [best[rows].variables])
     better = found.beats(best[rows], -_ENOUGH)
     return best.followed_by(rows[better], found[better])
+
+
+def steered(solver: Any, data: State, best: Outcome) -> Outcome:
+    """Go on with a step that knows the crosstalk, where that was too dear for every start."""
+    count = variables.crosstalk_count(solver.objective.frame, data)
+    if solver.objective.free_rx or not FEW_CROSSTALK < count <= _MOST_CROSSTALK:
+        return best
+    block = Beamformers(solver.objective, count)
+    solver = solver.replace(blocks=[block], schedule=attrs.evolve(solver.schedule, block=block))
+    found = race(solver, data, [best.variables], bulk=count // FEW_CROSSTALK)
+    rows = np.flatnonzero(found.beats(best, -_ENOUGH))
+    return best.followed_by(rows, found[rows])
 
 
 def feasible(solver: bcdopt.Solver, data: State, best: Outcome, start: dict[str, Array]) -> Outcome:

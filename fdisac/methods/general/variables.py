@@ -15,7 +15,6 @@ from fdisac.model.variable import Variable, by_differences
 _BY_CHAIN_RULE = {"h_downlink", "h_uplink", "h_cross", "h_si", "h_radar", "h_clutter"}
 _KINDS = {"h_si": "si", "h_radar": "target", "h_clutter": "clutter"}
 _OF_LINKS = ("downlink", "uplink", "cross", "loops")
-_MOST_CROSSTALK = 30
 
 
 def gradients(frame: Frame, state: State, scene: Scene, parts: list[Part]) -> list[Gradient]:
@@ -46,11 +45,10 @@ def gradients(frame: Frame, state: State, scene: Scene, parts: list[Part]) -> li
     return found
 
 
-def steer_crosstalk(frame: Frame, state: State) -> bool:
-    """Whether a variable changes what downlink users hear of other streams, and those are few."""
-    return 0 < state.downlink.shape[1] * (state.beams.shape[1] - 1) <= _MOST_CROSSTALK and any(
-        "h_downlink" in frame.additions(variable, state) for variable in frame.variables
-    )
+def crosstalk_count(frame: Frame, state: State) -> int:
+    """How many amplitudes that downlink users hear of other streams the variables change."""
+    changed = any("h_downlink" in frame.additions(one, state) for one in frame.variables)
+    return changed * state.downlink.shape[1] * (state.beams.shape[1] - 1)
 
 
 def crosstalk(frame: Frame, state: State, scene: Scene, costs: Array) -> Gradient:

@@ -5,7 +5,8 @@ import pytest
 
 import bcdopt
 import fdisac
-from benchmarks.general.problems import CASES, to_problem
+from benchmarks.general.channels import Site
+from benchmarks.general.problems import CASES, Case, to_problem
 from fdisac.methods.general import dual, proofs, search, variables
 
 USERS = {"extra_downlink_angles_deg": (10, -60, 25), "extra_uplink_angles_deg": (20,)}
@@ -63,10 +64,22 @@ def test_a_design_that_misses_its_limits_claims_no_gap():
 def test_streams_that_follow_a_surface_need_far_fewer_sweeps(monkeypatch):
     problem, arguments = to_problem(CASES["surface"].draw(2)), CASES["surface"].arguments
     coupled = fdisac.solve(problem, **arguments)
-    monkeypatch.setattr(variables, "_MOST_CROSSTALK", 0)
+    monkeypatch.setattr(variables, "crosstalk_count", lambda *_: 0)
     apart = fdisac.solve(problem, **arguments)
     assert coupled.iterations.sum() < 0.7 * apart.iterations.sum()
     assert (coupled.objective > 0.9999 * apart.objective).all()
+
+
+def test_the_winner_among_many_users_follows_the_surface_to_the_end(monkeypatch):
+    site = Site(8, (0,), uplink_users=1, surface_elements=32, self_interference=False)
+    problem = to_problem(Case("many", {}, site).draw(2))
+    arguments = {"maximize": "downlink_sinr_db", "max_iterations": 100}
+    design = fdisac.solve(problem, **arguments)
+    assert (design.status == "converged").all()
+    monkeypatch.setattr(search, "_MOST_CROSSTALK", 0)
+    apart = fdisac.solve(problem, **arguments)
+    assert (apart.status == "max-iterations").all()
+    assert (design.objective > apart.objective + 0.05).all()
 
 
 def test_a_silenced_user_who_comes_back_ends_its_run(runs, monkeypatch):
