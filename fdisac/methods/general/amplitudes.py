@@ -82,6 +82,25 @@ class Weighted:
                 part = back[:, None, own, : zeros[name].shape[-1]]
                 zeros[name][:, rows[:, own], self._sender[own] - first] = turns * part
 
+    def rows_hearing(self, sources: Array) -> Array:
+        """Those of `write_gradients` whose loop or uplink user is true in `sources`."""
+        return np.flatnonzero(np.tile(sources[self._source], 2))
+
+    def channel_gradients(self, scene: Scene, chosen: Array) -> dict[str, Array]:
+        """The gradients of the `chosen` rows by the links."""
+        links, (trials, streams, _) = scene.links, scene.beams.shape
+        imaginary, each = np.divmod(chosen, self.factors.shape[1])
+        factors = self.factors[:, each] * 1j**imaginary
+        heard = (factors[..., None] * scene.rx_beams[:, self._beam[each]])[..., None]
+        sender, rows = self._sender[each], np.arange(len(each))
+        loops = np.zeros((trials, len(each), *links.every_loop.swapaxes(1, 2).shape[1:]), complex)
+        uplink = np.zeros((trials, len(each), *links.uplink.shape[1:]), complex)
+        own, users = sender < streams, sender[sender >= streams] - streams
+        sent = scene.beams[:, sender[own], None].conj()
+        loops[:, rows[own], self._source[each[own]]] = heard[:, own] * sent
+        uplink[:, rows[~own], users] = heard[:, ~own] * scene.precoders[:, users, None].conj()
+        return {"loops": loops.swapaxes(2, 3), "uplink": uplink}
+
     def corrected(self, scene: Scene, wanted: Array, give: float) -> dict[str, Array]:
         """The beams after one Newton step on ‖change‖² + Σ|factor·(amplitude − wanted)|².
 

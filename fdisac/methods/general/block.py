@@ -44,11 +44,12 @@ class Beamformers(QuasiNewtonBlock):
 
     objective: GoalObjective
 
-    def __init__(self, objective: GoalObjective, most_crosstalk: int = FEW_CROSSTALK) -> None:
+    def __init__(self, objective: GoalObjective, most_crosstalk: int | None = None) -> None:
         moves = ("beams", "precoders", "levels", *["rx_beams"] * objective.free_rx)
         own = [one.name for one in objective.frame.variables]
         super().__init__(objective, (*moves, *own), memory=_MEMORY)
-        self._most_crosstalk = most_crosstalk
+        # With free receive beams, starts that know the crosstalk creep where users crowd the array.
+        self.most_crosstalk = most_crosstalk or (0 if objective.free_rx else FEW_CROSSTALK)
 
     def tangent(self, state: State) -> Tangent:
         reading, prices = self.objective.reading(state), self.prices(state)
@@ -56,7 +57,7 @@ class Beamformers(QuasiNewtonBlock):
         bends = {name: Curvature(state[name]) for name in self.moves}
         if self.objective.free_rx:
             bends["heard"] = amplitudes.cost_collector(scene)
-        elif 0 < variables.crosstalk_count(self.objective.frame, state) <= self._most_crosstalk:
+        if 0 < variables.crosstalk_count(self.objective.frame, state) <= self.most_crosstalk:
             bends["crosstalk"] = Curvature(scene.downlinks[:, :, 0])
         for part, rows in _placed(reading):
             price = 1.0 if rows is None else prices[:, rows]
@@ -72,12 +73,12 @@ class Beamformers(QuasiNewtonBlock):
         for variable in self.objective.frame.variables:
             size = (1 + prices[:, :first].sum(axis=1)) / state[variable.name][0].size
             bends[variable.name].add_diagonal(_VARIABLE_CURVATURE * size[:, None, None])
+        crosstalk = {}
         if "crosstalk" in bends:
             costs = bends.pop("crosstalk").diagonal
-            couplings = variables.crosstalk(self.objective.frame, state, scene, costs)
-            return Tangent(gradients, bends, couplings)
+            crosstalk = variables.crosstalk(self.objective.frame, state, scene, costs)
         if not self.objective.free_rx:
-            return Tangent(gradients, bends)
+            return Tangent(gradients, bends, crosstalk)
         own, beams = gradients["rx_beams"][:, : 1 + first], scene.rx_beams[:, None]
         own -= beams * np.vecdot(beams, own).real[..., None]  # Only their direction counts.
         _valley(state, self)  # For `retract`, while the scene is at hand.
@@ -85,9 +86,13 @@ class Beamformers(QuasiNewtonBlock):
         sizes[..., : state.beams.shape[1] * self.objective.null] = 0
         least = np.minimum(*(bends[n].diagonal.min(axis=(1, 2)) for n in ("beams", "rx_beams")))
         weighted = amplitudes.Weighted(scene, sizes, _FAINT * least)
-        couplings = self.zeros(state, 2 * weighted.factors.shape[1])
+        count = 2 * weighted.factors.shape[1]
+        couplings = self.zeros(state, count + (crosstalk["beams"].shape[1] if crosstalk else 0))
+        for name, coupling in crosstalk.items():
+            couplings[name][:, count:] = coupling
         # Deep nulls come out far better if the couplings keep their part along each receive beam.
         weighted.write_gradients(scene, couplings, unit_rx=False)
+        variables.write_heard(self.objective.frame, state, scene, weighted, couplings)
         return Tangent(gradients, bends, couplings)
 
     def gradients(self, state: State, reading: Reading) -> dict[str, Array]:

@@ -82,14 +82,16 @@ def finished(solver: bcdopt.Solver, data: State, best: Outcome) -> Outcome:
 
 
 def steered(solver: Any, data: State, best: Outcome) -> Outcome:
-    """Go on with a step that knows the crosstalk, where that was too dear for every start."""
+    """Go on with a step that knows the crosstalk, where the starts ran without it."""
     count = variables.crosstalk_count(solver.objective.frame, data)
-    if solver.objective.free_rx or not FEW_CROSSTALK < count <= _MOST_CROSSTALK:
+    if not solver.blocks[0].most_crosstalk < count <= _MOST_CROSSTALK:
         return best
     block = Beamformers(solver.objective, count)
     solver = solver.replace(blocks=[block], schedule=attrs.evolve(solver.schedule, block=block))
-    found = race(solver, data, [best.variables], bulk=count // FEW_CROSSTALK)
-    rows = np.flatnonzero(found.beats(best, -_ENOUGH))
+    found = race(solver, data, [best.variables], bulk=-(-count // FEW_CROSSTALK))
+    # A run that only creeps on from a converged design does not take its place.
+    lead = np.where(best.converged & ~found.converged, _ENOUGH, -_ENOUGH)
+    rows = np.flatnonzero(found.beats(best, lead))
     return best.followed_by(rows, found[rows])
 
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from bcdopt import State
+from fdisac.methods.general.amplitudes import Weighted
 from fdisac.methods.general.objective import Part
 from fdisac.methods.general.units import Frame
 from fdisac.metrics.metric import Gradient, joined_entries, summed_entries
@@ -15,6 +16,7 @@ from fdisac.model.variable import Variable, by_differences
 _BY_CHAIN_RULE = {"h_downlink", "h_uplink", "h_cross", "h_si", "h_radar", "h_clutter"}
 _KINDS = {"h_si": "si", "h_radar": "target", "h_clutter": "clutter"}
 _OF_LINKS = ("downlink", "uplink", "cross", "loops")
+_CHUNK_ENTRIES = 2**21
 
 
 def gradients(frame: Frame, state: State, scene: Scene, parts: list[Part]) -> list[Gradient]:
@@ -72,6 +74,21 @@ def crosstalk(frame: Frame, state: State, scene: Scene, costs: Array) -> Gradien
             chained = {"downlink": channels}
             found[variable.name] = _chained(frame, state, scene, variable, chained, len(rows))
     return found
+
+
+def write_heard(
+    frame: Frame, state: State, scene: Scene, weighted: Weighted, zeros: Gradient
+) -> None:
+    """Complete `weighted.write_gradients` with those by each variable."""
+    for variable in frame.variables:
+        added = frame.additions(variable, state)
+        loops = np.isin(scene.links.kinds, [_KINDS.get(name, "") for name in added])
+        sources = np.append(loops, np.full(scene.precoders.shape[1], "h_uplink" in added))
+        every, size = weighted.rows_hearing(sources), scene.links.every_loop.size
+        for first in range(0, len(every), count := max(_CHUNK_ENTRIES // size, 1)):
+            gradient = weighted.channel_gradients(scene, rows := every[first : first + count])
+            found = _chained(frame, state, scene, variable, gradient, len(rows))
+            zeros[variable.name][:, rows] = found
 
 
 def _chained(

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 import fdisac
 from bcdopt.testing import CheckFailure, check_block
 from fdisac.methods.general import GeneralMethod, variables
+from fdisac.methods.general.amplitudes import Weighted, columns
 from fdisac.metrics.catalogue import METRICS
 from fdisac.metrics.covariances import Covariances, passed
 from fdisac.metrics.metric import scaled_entries
@@ -173,3 +174,25 @@ def test_the_step_is_right_with_a_surface_and_knows_its_crosstalk():
 
         np.testing.assert_allclose(gradient, by_differences(amplitudes, state[name]), atol=1e-6)
     assert found.keys() == {"beams", "surface_coefficients"}
+
+
+def test_the_step_knows_how_a_surface_changes_what_free_receive_beams_hear(monkeypatch):
+    monkeypatch.setattr(variables, "_CHUNK_ENTRIES", 500)
+    problem, method = problem_of(draw(0, tx=4, rx=3, down=2, user=1)), GeneralMethod()
+    solver, state = method.solver(problem), method.state(problem)
+    (block,), frame = solver.blocks, solver.objective.frame
+    check_block(block, solver.objective, state)
+
+    def heard(phases):
+        scene = frame.scene(state.replace(surface_coefficients=phases))
+        each = (factors * (scene.rx_beams.conj() @ columns(scene).mT)).reshape(1, -1)
+        return np.concatenate([each.real, each.imag], axis=1)
+
+    scene = frame.scene(state)
+    shape = (*scene.rx_beams.shape[:2], columns(scene).shape[1])
+    factors = np.random.default_rng(0).uniform(0.5, 1, shape)
+    found = block.zeros(state, 2 * factors.size)
+    variables.write_heard(frame, state, scene, Weighted(scene, factors), found)
+    expected = by_differences(heard, state.surface_coefficients)
+    assert np.abs(expected).max() > 0.01
+    np.testing.assert_allclose(found["surface_coefficients"], expected, atol=1e-6)

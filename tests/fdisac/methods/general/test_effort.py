@@ -82,6 +82,17 @@ def test_the_winner_among_many_users_follows_the_surface_to_the_end(monkeypatch)
     assert (design.objective > apart.objective + 0.05).all()
 
 
+@pytest.mark.parametrize("unknown", ["crosstalk_count", "write_heard"])
+def test_free_receive_beams_follow_a_surface_to_the_end(monkeypatch, unknown):
+    problem = to_problem(CASES["surface"].draw(2))
+    design = fdisac.solve(problem, max_iterations=100)
+    assert (design.status == "converged").all()
+    monkeypatch.setattr(variables, unknown, lambda *_: 0)
+    apart = fdisac.solve(problem, max_iterations=100)
+    assert (apart.status == "max-iterations").any()
+    assert design.objective.sum() > 1.001 * apart.objective.sum()
+
+
 def test_a_silenced_user_who_comes_back_ends_its_run(runs, monkeypatch):
     problem, arguments = to_problem(CASES["surface"].draw(2)), CASES["surface"].arguments
     design, brief = fdisac.solve(problem, **arguments), runs[1].sum()
