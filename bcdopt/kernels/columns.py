@@ -15,8 +15,8 @@ def dot(first: Array, second: Array) -> float:
 
 
 @step
-def add(total: Array, weight: float, part: Array) -> None:
-    """total += weight·part, of plain vectors."""
+def add(total: Array, weight: complex, part: Array) -> None:
+    """total += weight·part, of plain vectors, which may be complex."""
     for k in range(len(total)):
         total[k] += weight * part[k]
 

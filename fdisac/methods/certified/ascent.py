@@ -8,6 +8,8 @@ import math
 
 import numpy as np
 
+from bcdopt.kernels.columns import add
+from bcdopt.kernels.columns import dot as real_dot
 from bcdopt.kernels.jit import kernel, step, zero
 from fdisac.model.checks import Array
 
@@ -32,20 +34,6 @@ def _dot(x: Array, y: Array) -> complex:
     for i in range(len(x)):
         total += x[i].conjugate() * y[i]
     return total
-
-
-@step
-def _real_dot(x: Array, y: Array) -> float:
-    total = 0.0
-    for i in range(len(x)):
-        total += x[i] * y[i]
-    return total
-
-
-@step
-def _add(x: Array, factor: complex, y: Array) -> None:
-    for i in range(len(x)):
-        x[i] += factor * y[i]
 
 
 @step
@@ -97,17 +85,17 @@ def _score(channels: Channels, numbers: Array, limit: Array, size: float, work: 
     _set(by_w, slope * size * echo.conjugate(), by_w)
     _set(by_p, slope * echo, by_p)
     _multiply(pull, up, image, _ADJOINT)
-    _add(by_w, numbers[K_UPLINK] / total, pull)
+    add(by_w, numbers[K_UPLINK] / total, pull)
     downlink = size**2 * _multiply(image, down, p, _PLAIN)
     value += numbers[K_DOWNLINK] * math.log1p(downlink)
     _multiply(pull, down, image, _ADJOINT)
-    _add(by_p, numbers[K_DOWNLINK] * size / (1 + downlink), pull)
+    add(by_p, numbers[K_DOWNLINK] * size / (1 + downlink), pull)
     value += numbers[ALPHA_RX] * _multiply(image, a, w, _PLAIN)
     _multiply(pull, a, image, _ADJOINT)
-    _add(by_w, numbers[ALPHA_RX], pull)
+    add(by_w, numbers[ALPHA_RX], pull)
     value += numbers[ALPHA_TX] * size**2 * _multiply(image, b, p, _PLAIN)
     _multiply(pull, b, image, _ADJOINT)
-    _add(by_p, numbers[ALPHA_TX] * size, pull)
+    add(by_p, numbers[ALPHA_TX] * size, pull)
     limit[_VALUE] = value
     return value - charge
 
@@ -129,8 +117,8 @@ def _evaluate(
     if mode == SILENT or strength == 0:
         strength = math.inf
     along = _dot(leak, bound) / strength
-    _add(bound, -along, leak)
-    _add(bound, -_dot(leak, bound) / strength, leak)
+    add(bound, -along, leak)
+    add(bound, -_dot(leak, bound) / strength, leak)
     bound_length = math.sqrt(_dot(bound, bound).real)
     _set(bound, 1 / bound_length, bound)
     size = 0.0 if mode == SILENT else math.sin(x[-1])
@@ -138,15 +126,15 @@ def _evaluate(
 
     slope[-1] = 2 * _dot(work[1], work[3]).real * math.cos(x[-1])
     _set(work[3], size, work[3])
-    _add(by_bound, -_dot(bound, by_bound).real, bound)
+    add(by_bound, -_dot(bound, by_bound).real, bound)
     _set(by_bound, 1 / bound_length, by_bound)
     across = _dot(leak, by_bound) / strength
-    _add(by_bound, -across, leak)
+    add(by_bound, -across, leak)
     _set(leak, along.conjugate(), by_bound)
-    _add(leak, across.conjugate() * bound_length, bound)
+    add(leak, across.conjugate() * bound_length, bound)
     _multiply(pull, si, leak, on_tx == 0)
-    _add(by_free, -1.0, pull)
-    _add(by_free, -_dot(free, by_free).real, free)
+    add(by_free, -1.0, pull)
+    add(by_free, -_dot(free, by_free).real, free)
     _set(by_free, 1 / free_length, by_free)
     _set(by_raw[:rx], 2.0, work[2])
     _set(by_raw[rx:], 2.0, work[3])
@@ -160,12 +148,12 @@ def _direction(way: Array, slope: Array, moves: Array, changes: Array, count: in
     shares, first = np.empty(_MEMORY), max(count - _MEMORY, 0)
     _set(way, 1.0, slope)
     for k in range(count - 1, first - 1, -1):
-        shares[k % _MEMORY] = _real_dot(moves[k % _MEMORY], way)
-        _add(way, -shares[k % _MEMORY], changes[k % _MEMORY])
+        shares[k % _MEMORY] = real_dot(moves[k % _MEMORY], way)
+        add(way, -shares[k % _MEMORY], changes[k % _MEMORY])
     last = changes[(count - 1) % _MEMORY]
-    _set(way, 1 / _real_dot(last, last) if count else 0.1 / math.sqrt(_real_dot(way, way)), way)
+    _set(way, 1 / real_dot(last, last) if count else 0.1 / math.sqrt(real_dot(way, way)), way)
     for k in range(first, count):
-        _add(way, shares[k % _MEMORY] - _real_dot(changes[k % _MEMORY], way), moves[k % _MEMORY])
+        add(way, shares[k % _MEMORY] - real_dot(changes[k % _MEMORY], way), moves[k % _MEMORY])
 
 
 @kernel
@@ -178,21 +166,21 @@ def _climb(
     value, count, idle = _evaluate(channels, numbers, limit, mode, x, slope, work), zero(), 0
     for _ in range(steps):
         _direction(way, slope, moves, changes, count)
-        rise, stride = _real_dot(way, slope), min(1.0, 1 / math.sqrt(_real_dot(way, way)))
+        rise, stride = real_dot(way, slope), min(1.0, 1 / math.sqrt(real_dot(way, way)))
         new = -math.inf
         while stride * rise > 1e-15 * abs(value) + 1e-300:
             _set(trial, 1.0, x)
-            _add(trial, stride, way)
+            add(trial, stride, way)
             new = _evaluate(channels, numbers, limit, mode, trial, new_slope, work)
             if new >= value + 1e-4 * stride * rise:
                 break
             stride *= 0.3
         if not new > value:
             return True
-        bent = stride * (rise - _real_dot(way, new_slope))
+        bent = stride * (rise - real_dot(way, new_slope))
         if bent > 1e-10 * stride * rise:
             _set(moves[count % _MEMORY], stride / math.sqrt(bent), way)
-            _add(slope, -1.0, new_slope)
+            add(slope, -1.0, new_slope)
             _set(changes[count % _MEMORY], 1 / math.sqrt(bent), slope)
             count += 1
         else:

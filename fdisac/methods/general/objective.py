@@ -132,12 +132,6 @@ class GoalObjective(Objective):
             summed = values.shape[1] == 1
             yield Part(metric, values, slopes if shares is None else slopes * shares, summed)
 
-    def has_levels(self, scene: Scene) -> bool:
-        """Whether the goal counts by any level."""
-        each = ((metric, metric.entries(scene)) for metric, _ in self.goal.terms)
-        worst = (x.shape[1] != 1 and metric.total_slopes(x) is None for metric, x in each)
-        return any(worst) or not self.goal.terms
-
     def scale(self, scene: Scene) -> Array:
         """What a change of the metrics by their own size is worth."""
         sizes = (

@@ -97,7 +97,8 @@ def starts_of(
     scale = np.median(np.nan_to_num(sizes, posinf=1e300), axis=0)
     scale = np.where(scale > 0, scale, 1)
     starts = [start.replace(scale=scale, urgency=1 + 0 * scale) for start in starts]
-    if objective.has_levels(few):
+    parts = objective.term_parts(few, starts[0][:2])
+    if not objective.goal.terms or not all(part.summed for part in parts):
         return [with_levels(objective, start) for start in starts]
     return [start.replace(levels=np.empty((len(scale), 0))) for start in starts]
 
