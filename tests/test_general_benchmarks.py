@@ -7,7 +7,7 @@ import pytest
 
 import fdisac
 from benchmarks.general import growth, speed
-from benchmarks.general.channels import SHARED, trial
+from benchmarks.general.channels import SHARED, Site, trial
 from benchmarks.general.problems import CASES, GOALS, to_problem
 from benchmarks.general.relaxation import Relaxed, fastest
 from benchmarks.general.scorer import Scorer
@@ -118,3 +118,8 @@ def test_growth_beyond_the_cube_is_a_miss(exponent, met):
     (row,) = growth.rows(costs)
     assert (row.ratio, row.met) == (10**exponent, met)
     assert row.quality.startswith(f"N^{exponent}.0")
+
+
+def test_a_site_with_no_room_for_its_directions_says_so():
+    with pytest.raises(ValueError, match="5 directions do not fit apart on 2 antennas"):
+        Site(4, (0,), antennas=2).draw(np.random.default_rng(0))

@@ -34,7 +34,7 @@ def solved():
 
 @pytest.mark.parametrize(
     ("family", "batches", "trials"),
-    [("paper", 3, 50), ("harsh", 4, 20), ("general", 3, 4), ("convex", 6, 4)],
+    [("paper", 3, 50), ("harsh", 4, 20), ("general", 3, 4), ("convex", 6, 4), ("surface", 2, 2)],
 )
 def test_a_slice_has_no_false_claim(family, batches, trials):
     tally = run(family, batches * trials, 0, trials=trials)
@@ -73,6 +73,18 @@ def test_a_planted_error_is_counted(solved, kind, part, change):
     assert np.flatnonzero(audit(batch, answer)[kind]).tolist() == [trial]
 
 
+@pytest.mark.filterwarnings("ignore::fdisac.InputWarning")
+def test_a_surface_is_scored_from_its_coefficients():
+    batch = first("surface", 2, lambda one: {"to_rx", "from_uplink"} <= one.arrays.keys())
+    batch = replace(batch, request={"maximize": {"sum_rate": 1}, "max_iterations": 2})
+    answer = Answer.of(batch, batch.solve())
+    assert not np.any([audit(batch, answer)[kind] for kind in FAULTS[1:]])
+    answer.beams["surface_coefficients"] = answer.beams["surface_coefficients"] * [[1j], [0.9]]
+    found = audit(batch, answer)
+    assert found["misreported figure"].tolist() == [True, True]
+    assert found["broken budget"].tolist() == [False, True]
+
+
 def test_every_count_has_a_planted_error():
     assert {kind for kind, _, _ in PLANTED} | {"exception"} == {*FAULTS, *MISSES}
 
@@ -103,7 +115,8 @@ def test_the_command_counts_exceptions_and_reproduces_a_problem(monkeypatch, cap
     assert main(["--batch", "3", "--show", "paper:1:2"]) == 0
     assert "found: []" in capsys.readouterr().out
     monkeypatch.setattr(Batch, "solve", lambda batch: 1 / 0)
-    assert main(["--batch", "3", "--paper", "3", "--general", "0", "--convex", "0"]) == 1
+    others = ["--general", "0", "--convex", "0", "--surface", "0"]
+    assert main(["--batch", "3", "--paper", "3", *others]) == 1
     assert "3   --seed 0 --batch 3 --show paper:0:2" in capsys.readouterr().out
 
 

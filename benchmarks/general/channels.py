@@ -103,6 +103,8 @@ class Site:
         """Rows of azimuth (and elevation) in degrees, uniform but never in one another's way."""
         edges = np.array([SECTOR_DEG, SECTOR_DEG * 0.75] if self.planar else [SECTOR_DEG])
         apart_deg = 15.0 if self.planar else 100 / self.antennas
+        if not self.planar and (count - 1) * apart_deg >= 2 * SECTOR_DEG:
+            raise ValueError(f"{count} directions do not fit apart on {self.antennas} antennas")
         found: list[np.ndarray] = []
         while len(found) < count:
             direction = rng.uniform(-edges, edges)

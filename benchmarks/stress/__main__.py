@@ -16,6 +16,7 @@ def main(arguments: list[str] | None = None) -> int:
     parser.add_argument("--general", type=int, default=20_000, help="how many general problems")
     parser.add_argument("--harsh", type=int, default=0, help="more of the paper's, all harsh")
     parser.add_argument("--convex", type=int, default=10_000, help="how many convex problems")
+    parser.add_argument("--surface", type=int, default=5_000, help="how many with a surface")
     parser.add_argument(
         "--batch", type=int, help="trials in a batch. Default: 500 of the paper's, or 50"
     )

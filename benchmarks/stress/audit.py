@@ -121,6 +121,8 @@ def _is_feasible(batch: Batch, scorer: Scorer) -> Array:
 def _breaks_budget(scorer: Scorer) -> Array:
     names = ("rx_beam", "radar_beam", "downlink_combiner")
     lengths = np.concatenate([power(scorer.beams[name]).sum(-1) for name in names], axis=1)
+    if "surface_coefficients" in scorer.beams:
+        lengths = np.concatenate([lengths, power(scorer.beams["surface_coefficients"])], axis=1)
     return _any(scorer.budget_shares > 1 + ROUNDING) | _any(np.abs(lengths - 1) > ROUNDING)
 
 

@@ -12,7 +12,15 @@ Arrays = dict[str, Array]
 
 CHANNELS = ("h_downlink", "h_uplink", "h_radar", "h_si", "tx_steering", "rx_steering")
 EXTRAS = ("h_cross", "h_clutter", "h_si_band", "si_error_modes", "si_error_power")
+SURFACE = ("from_tx", "from_uplink", "to_downlink", "to_rx")
 SAMPLES = 32
+
+_REFLECTIONS = {
+    "h_downlink": ("to_downlink", "from_tx", "tkdl,tl,tln->tkdn"),
+    "h_cross": ("to_downlink", "from_uplink", "tkdl,tl,tjlu->tkjdu"),
+    "h_uplink": ("to_rx", "from_uplink", "trl,tl,tjlu->tjru"),
+    "h_si": ("to_rx", "from_tx", "trl,tl,tln->trn"),
+}
 
 
 @dataclass
@@ -69,7 +77,19 @@ class Batch:
     def needs_null(self) -> bool:
         """The paper's f has its null, on the paper's hardware and unless a cap replaces it."""
         capped = any(name.startswith("residual_si") for name, _, _ in self.limits)
-        return not (self.has_goal or capped or self.hardware or "h_si_band" in self.arrays)
+        real = self.hardware or {"h_si_band", "from_tx"} & self.arrays.keys()
+        return not (self.has_goal or capped or real)
+
+    def channels(self, beams: Arrays) -> Arrays:
+        """`arrays`, with what any surface adds under the coefficients of `beams`."""
+        found = dict(self.arrays)
+        for name, (to, come, sums) in _REFLECTIONS.items():
+            if to in found and come in found:
+                added = np.einsum(sums, found[to], beams["surface_coefficients"], found[come])
+                found[name] = found.get(name, 0) + added
+                if name == "h_si" and "h_si_band" in found:
+                    found["h_si_band"] = found["h_si_band"] + added[:, None]
+        return found
 
     def problem(self) -> fdisac.Problem:
         """The same physics in the units of `powers`."""
@@ -78,8 +98,9 @@ class Batch:
         gains = {"h_downlink": user_noise / down, "h_uplink": noise / up}
         gains |= {"h_cross": user_noise / up, "si_error_power": (noise / down) ** 2}
         gains |= dict.fromkeys(("tx_steering", "rx_steering", "slope_weights"), 1.0)
+        gains |= dict(zip(SURFACE, (1 / down, 1 / up, user_noise, noise), strict=True))
         real = {n: array * gains.get(n, noise / down) ** 0.5 for n, array in self.arrays.items()}
-        estimation = None
+        estimation, surface = None, {name: real[name] for name in SURFACE if name in real}
         if "slopes" in real:
             estimation = fdisac.Estimation(
                 slopes=real["slopes"], weights=real["slope_weights"], samples=SAMPLES
@@ -89,6 +110,7 @@ class Batch:
             extras=fdisac.Extras(**{name: real[name] for name in EXTRAS if name in real}),
             hardware=fdisac.Hardware(**self.hardware),
             estimation=estimation,
+            surface=fdisac.Surface(**surface) if surface else None,
             **self.powers,
         )
 
@@ -103,4 +125,6 @@ class Batch:
         for name in (*budgets, "rx_beam", "radar_beam", "downlink_combiner"):
             beam = getattr(design, name) / budgets.get(name, 1) ** 0.5
             beams[name] = beam if beam.ndim == 3 else beam[:, None]
+        if "from_tx" in self.arrays:
+            beams["surface_coefficients"] = design.surface_coefficients
         return beams

@@ -1,5 +1,6 @@
 """Random mixes of goals, limits, users, targets, clutter, hardware, bands and stated error."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -30,7 +31,9 @@ def metrics(batch: Batch) -> list[str]:
     return [name for name in names if needs.get(name, "h_radar") in batch.arrays]
 
 
-def draw(rng: Generator, trials: int) -> Batch:
+def draw(
+    rng: Generator, trials: int, channels: Callable[[Generator, int], Arrays] | None = None
+) -> Batch:
     """Limits are what some known beams reach. One batch in eight has them at the edge.
 
     Its trials are one draw, moved by 1%, and its known beams are the best found for one metric.
@@ -41,7 +44,7 @@ def draw(rng: Generator, trials: int) -> Batch:
         for name, levels in _HARDWARE.items()
         if not ideal and rng.random() < 0.5
     }
-    arrays = draw_channels(rng, trials)
+    arrays = (channels or draw_channels)(rng, trials)
     if edge:
         arrays = {name: near_the_first(rng, name, array) for name, array in arrays.items()}
     batch = Batch(arrays, drawing.powers(rng), hardware)
@@ -148,7 +151,11 @@ def draw_channels(rng: Generator, trials: int) -> Arrays:
 
 def some_beams(rng: Generator, batch: Batch, *, aimed: bool) -> Arrays:
     """Random or matched streams, and receive beams that null the SI where they have room."""
-    arrays, trials = batch.arrays, len(batch)
+    trials, surface = len(batch), {}
+    if "from_tx" in batch.arrays:
+        phases = rng.uniform(0, 2 * np.pi, batch.arrays["from_tx"].shape[:2])
+        surface["surface_coefficients"] = np.exp(1j * phases)
+    arrays = batch.channels(surface)
     down = arrays["h_downlink"]
     up = arrays.get("h_uplink", arrays["h_radar"][:, :0, :, :1])
     sent = np.concatenate([down[:, :, 0].conj(), arrays["tx_steering"]], axis=1)
@@ -160,7 +167,9 @@ def some_beams(rng: Generator, batch: Batch, *, aimed: bool) -> Arrays:
     heard["rx_beam"] = unit(np.matvec(up, precoders)) if up.size else heard["radar_beam"][:, :1]
     if "h_si" in arrays and up.shape[2] > sent.shape[1]:
         heard = {name: off(beams, arrays["h_si"] @ sent.mT) for name, beams in heard.items()}
-    return heard | {
+    return {
+        **heard,
+        **surface,
         "tx_beam": sent[:, : down.shape[1]],
         "sensing_beams": sent[:, down.shape[1] :],
         "uplink_precoder": precoders,

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 import fdisac
-from benchmarks.stress import convex, general, paper
+from benchmarks.stress import convex, general, paper, surface
 from benchmarks.stress.audit import FAULTS, Answer, audit
 from benchmarks.stress.batch import Batch
 from benchmarks.stress.gaps import Largest
@@ -18,9 +18,10 @@ FAMILIES = {
     "general": general.draw,
     "harsh": paper.harsh,
     "convex": convex.draw,
+    "surface": surface.draw,
 }
 TRIALS = dict.fromkeys(FAMILIES, paper.TRIALS) | dict.fromkeys(
-    ("general", "convex"), general.TRIALS
+    ("general", "convex", "surface"), general.TRIALS
 )
 
 

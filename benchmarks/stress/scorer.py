@@ -44,7 +44,7 @@ class Scorer:
     """The metrics of `beams` on the channels of `batch`. Each property is (trials, entries)."""
 
     def __init__(self, batch: Batch, beams: Arrays) -> None:
-        self.batch, self.arrays, self.beams = batch, batch.arrays, beams
+        self.batch, self.arrays, self.beams = batch, batch.channels(beams), beams
         self.streams = np.concatenate([beams["tx_beam"], beams["sensing_beams"]], axis=1).mT
         self.antenna_shares = power(self.streams).sum(-1)
         self.distortion = self._setting("tx_distortion_db", 0) * self.antenna_shares
