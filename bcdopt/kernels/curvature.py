@@ -7,6 +7,8 @@ import numpy as np
 
 from bcdopt.state import Array
 
+_MOST_RELIEF = 0.9
+
 
 class Curvature:
     """The cost Σ_l x_lᴴA_l x_l of a step whose rows are x_l. It starts at zero; add terms to it.
@@ -21,14 +23,14 @@ class Curvature:
     Attributes:
         diagonal: d, (rows, n).
         matrix: M, (n, n), or None.
-        squares: Each pair of vectors, (count, n), and weights, (count, rows).
     """
 
     def __init__(self, like: Array) -> None:
         self.diagonal: Array = np.zeros(shape_as_rows(like))
         self._real = like.dtype.kind != "c"
         self.matrix: Array | None = None
-        self.squares: list[tuple[Array, Array]] = []
+        self._added: list[tuple[Array, Array]] = []
+        self._subtracted: list[tuple[Array, Array]] = []
 
     def add_diagonal(self, diagonal: Any) -> None:
         """Add to d whatever broadcasts to (problems, rows, n)."""
@@ -42,18 +44,30 @@ class Curvature:
 
     def add_squares(self, vectors: Array, weights: Any) -> None:
         """Add weight_rl·|v_rᴴx_l|² for each vector r and row l."""
-        shape = (*vectors.shape[:2], self.diagonal.shape[1])
-        split = self._real and vectors.dtype.kind == "c"
-        for part in (vectors.real, vectors.imag) if split else (vectors,):
-            self.squares.append((part, _spread(weights, shape)))
+        self._added += self._pairs(vectors, weights)
+
+    def subtract_squares(self, vectors: Array, weights: Any) -> None:
+        """Take away such squares, as a convex gain does, but at most nine tenths of diag(d_l)."""
+        self._subtracted += self._pairs(vectors, weights)
+
+    @property
+    def squares(self) -> list[tuple[Array, Array]]:
+        """Each pair of vectors, (count, n), and weights, (count, rows), of either sign."""
+        if not self._subtracted:
+            return self._added
+        # The trace of d^-½·(Σ weight·vvᴴ)·d^-½ is no less than its largest eigenvalue.
+        ease = 1 / self.diagonal.mT
+        trace = sum((np.abs(v) ** 2 @ ease * w).sum(axis=1) for v, w in self._subtracted)
+        share = -_MOST_RELIEF / np.maximum(trace, _MOST_RELIEF)[:, None]
+        return self._added + [(vectors, share * weights) for vectors, weights in self._subtracted]
 
     def factors(self) -> Array:
         """The Cholesky factors of all rows, end to end, as the kernels read them."""
         from bcdopt.kernels.factors import factor_rows
 
-        problems, rows, size = self.diagonal.shape
-        vectors = [np.empty((problems, 0, size), complex), *(pair[0] for pair in self.squares)]
-        weights = [np.empty((problems, 0, rows)), *(pair[1] for pair in self.squares)]
+        (problems, rows, size), squares = self.diagonal.shape, self.squares
+        vectors = [np.empty((problems, 0, size), complex), *(pair[0] for pair in squares)]
+        weights = [np.empty((problems, 0, rows)), *(pair[1] for pair in squares)]
         matrix = np.empty((0, size, size)) if self.matrix is None else self.matrix
         return factor_rows(
             self.diagonal,
@@ -61,6 +75,11 @@ class Curvature:
             np.ascontiguousarray(np.concatenate(vectors, axis=1)),
             np.ascontiguousarray(np.concatenate(weights, axis=1)),
         ).reshape(problems, -1)
+
+    def _pairs(self, vectors: Array, weights: Any) -> list[tuple[Array, Array]]:
+        weights = _spread(weights, (*vectors.shape[:2], self.diagonal.shape[1]))
+        split = self._real and vectors.dtype.kind == "c"
+        return [(part, weights) for part in ((vectors.real, vectors.imag) if split else (vectors,))]
 
 
 def _spread(array: Any, shape: tuple[int, ...]) -> Array:

@@ -6,6 +6,7 @@ read as real ones of twice the length. One problem is finished before the next i
 gradients fit the cache and those of a batch do not.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -162,8 +163,8 @@ def _reduce(
                 plain -= other[k] * x[k]
             for m in range(len(rho)):
                 learnt += rho[m] * other[size + joined + m] * x[size + joined + m]
-            if j < 0 and rho[0]:
-                scaling = 1 / (rho[0] * max(first_lane(plain), 1e-300))
+            if j < 0 and rho[0]:  # Half way, in logarithms, from ½ to what the newest pair says.
+                scaling = math.sqrt(0.5 / (rho[0] * max(first_lane(plain), 1e-300)))
                 scaling = min(max(scaling, 0.5 / _MOST_SCALING), 0.5 * _MOST_SCALING)
             sums[0] = scaling * plain + learnt
             for i in range(max(j, first), last if j >= 0 else j):

@@ -92,7 +92,7 @@ class DownlinkSinr(Metric):
     def curvature(self, scene: Scene, prices: Array, bends: Mapping[str, Bends]) -> None:
         links, heard = scene.links, self.heard(scene)
         harm = DB * prices / heard.noise
-        others = 1 - np.eye(*heard.amplitudes.shape[1:])
+        others = (1 - np.eye(*heard.amplitudes.shape[1:])) * _unavoidable(scene)
         if "crosstalk" in bends:
             bends["crosstalk"].add_diagonal(harm[..., None] * others)
         else:
@@ -123,6 +123,14 @@ class DownlinkSinr(Metric):
 
     def best(self, links: Links) -> Array:
         return to_db(strongest(links.downlink))
+
+
+def _unavoidable(scene: Scene) -> Array | float:
+    """The share of a change in each stream that each user cannot turn away from, (K, L)."""
+    arriving = scene.downlinks
+    if arriving.shape[2] == 1 or scene.user_whiteners is None:
+        return 1.0
+    return np.maximum(1 - np.vecdot(arriving.mT, (scene.user_whiteners @ arriving).mT).real, 0)
 
 
 def _cross_vectors(scene: Scene) -> Array:

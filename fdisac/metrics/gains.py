@@ -45,7 +45,7 @@ class TxGain(_Gain):
         return {"beams": 2 * (steering.conj() @ scene.beams.mT)[..., None] * steering[:, :, None]}
 
     def curvature(self, scene: Scene, prices: Array, bends: Mapping[str, Bends]) -> None:
-        """None: more power in any direction never hurts."""
+        bends["beams"].subtract_squares(scene.links.tx_steering, prices[..., None])
 
     def relaxation(self, scene: Scene, *, joint: bool = False) -> list[Piece]:
         rows = scene.links.tx_steering.conj()[:, :, None]

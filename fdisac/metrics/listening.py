@@ -73,6 +73,11 @@ class Listening:
         parts = (energy(self.amplitudes).sum(axis=2), power(self._uplinks).sum(axis=2), rest)
         return np.concatenate(parts, axis=-1)
 
+    @cached_property
+    def rows(self) -> Array:
+        """yᴴE, (groups, beams, P, N_t)."""
+        return self._heard(self.scene.links.every_loop)
+
     def gradient(self, weights: Array) -> Gradient:
         """Of each group's Σ weight·power, for weights (trials, groups, sources)."""
         scene, links = self.scene, self.scene.links
@@ -81,7 +86,7 @@ class Listening:
         loops, uplinks = doubled[..., :count], doubled[..., count:-3]
         heard = (self.amplitudes * loops[:, :, None, :, None]).swapaxes(-1, -2)
         flat = heard.swapaxes(2, 3).reshape(trials, groups, streams, -1)
-        beams = (flat.conj() @ self._rows.reshape(trials, groups, flat.shape[-1], -1)).conj()
+        beams = (flat.conj() @ self.rows.reshape(trials, groups, flat.shape[-1], -1)).conj()
         by_uplinks = (self._uplinks * uplinks[:, :, None]).mT @ self.beams
         if links.rx_distortion:
             each = 2 * links.rx_distortion * weights[..., -1:] * self._antennas
@@ -115,7 +120,7 @@ class Listening:
             self._own_curvature(weights, bends["rx_beams"])
         elif heard.size:
             each = loops[:, :, None, heard, None] * self._unavoidable[0][:, None, None, heard]
-            rows = self._rows[:, :, :, heard].conj()
+            rows = self.rows[:, :, :, heard].conj()
             each = each + np.zeros((*rows.shape[:-1], 1))
             bends["beams"].add_squares(
                 rows.reshape(trials, -1, antennas), each.reshape(trials, -1, streams)
@@ -130,14 +135,9 @@ class Listening:
             bends["beams"].add_matrix((links.rx_distortion * mean)[:, None, None] * links.gram)
 
     @cached_property
-    def _rows(self) -> Array:
-        """yᴴE, (groups, beams, P, N_t)."""
-        return self._heard(self.scene.links.every_loop)
-
-    @cached_property
     def _reach(self) -> Array:
         """What each group hears of each transmit antenna alone, (groups, N_t)."""
-        return (self.scene.links.arriving @ power(self._rows)).sum(axis=2)
+        return (self.scene.links.arriving @ power(self.rows)).sum(axis=2)
 
     @property
     def _uplink_share(self) -> float:
@@ -189,9 +189,7 @@ class Listening:
         scene, links = self.scene, self.scene.links
         sent = links.tx_distortion * scene.antenna_powers[:, None, None]
         distortion = distortion * links.arriving[:, None]
-        rows = (
-            heard.mT @ scene.beams.conj()[:, None, None] + distortion * self._rows * sent[:, None]
-        )
+        rows = heard.mT @ scene.beams.conj()[:, None, None] + distortion * self.rows * sent[:, None]
         gradient = self.beams.mT @ rows.reshape(*rows.shape[:3], -1)
         arriving = scene.echoes @ scene.beams.conj()[:, None] + links.every_loop * sent
         each = links.rx_distortion * distortion * self._antennas[..., None, None]
@@ -221,7 +219,7 @@ class Listening:
             white = white + links.rx_distortion * weights[..., -1:] * scene.arriving_powers[:, None]
         if links.tx_distortion:
             columns, powers = scene.distortions.columns, scene.distortions.weights
-            rows = self._rows.reshape(trials, groups, -1).conj() * powers[:, None]
+            rows = self.rows.reshape(trials, groups, -1).conj() * powers[:, None]
             own += 2 * weights[..., -1:] * (rows @ columns.mT)
         return own + 2 * white * beams
 
@@ -244,17 +242,22 @@ class Ratio:
         above, below = np.vecdot(wanted, listening.powers), np.vecdot(unwanted, listening.powers)
         self.linear = ratio(above, below)
         self.level_db = to_db(self.linear)
-        self._above, self._below = (wanted, above), (unwanted, below)
+        self._wanted, self._unwanted, self._above, self._below = wanted, unwanted, above, below
+
+    @cached_property
+    def wanted_slope(self) -> Array:
+        """The dB in one more unit of wanted power."""
+        return DB / (self._above + 1e-40)
+
+    @cached_property
+    def _slopes(self) -> tuple[Array, Array]:
+        harm = DB / (self._below + 1e-40)
+        return self._wanted * self.wanted_slope[..., None], self._unwanted * harm[..., None]
 
     def gradient(self) -> Gradient:
         """Of `level_db`."""
-        return self.listening.gradient(_slopes(*self._above) - _slopes(*self._below))
+        return self.listening.gradient(np.subtract(*self._slopes))
 
     def curvature(self, prices: Array, bends: Mapping[str, Bends], *, maximize: bool) -> None:
         """As `Metric.curvature`."""
-        harmful = _slopes(*(self._below if maximize else self._above))
-        self.listening.curvature(prices[..., None] * harmful, bends)
-
-
-def _slopes(weights: Array, total: Array) -> Array:
-    return weights * (DB / (total + 1e-40))[..., None]
+        self.listening.curvature(prices[..., None] * self._slopes[maximize], bends)

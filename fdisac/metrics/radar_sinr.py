@@ -38,7 +38,11 @@ class RadarSinr(Metric):
         return self.ratio(scene).gradient()
 
     def curvature(self, scene: Scene, prices: Array, bends: Mapping[str, Bends]) -> None:
-        self.ratio(scene).curvature(prices, bends, maximize=True)
+        """Any stream may light the target, so the goal hardly changes as they trade that part."""
+        ratio = self.ratio(scene)
+        ratio.curvature(prices, bends, maximize=True)
+        rows = ratio.listening.rows[:, :, 0][:, _own(scene.links)]
+        bends["beams"].subtract_squares(rows.conj(), (prices * ratio.wanted_slope)[..., None])
 
     def relaxation(self, scene: Scene, *, joint: bool = False) -> list[Piece]:
         return whole_echoes(scene.links)
@@ -51,8 +55,14 @@ class RadarSinr(Metric):
 
 
 @constant
+def _own(links: Links) -> Array:
+    """For each target, which loop is its echo."""
+    return np.eye(len(links.kinds), dtype=bool)[links.kinds == "target"]
+
+
+@constant
 def _echo_and_rest(links: Links) -> tuple[Array, Array]:
-    own = np.eye(len(links.kinds))[links.kinds == "target"]
+    own = _own(links)
     return sources(links, own), disturbance(links, links.of_kind("target") - own, links.uplink_left)
 
 

@@ -132,13 +132,10 @@ class Scene:
         return None if cross is None else np.matvec(cross, self.precoders[:, None])
 
     @cached_property
-    def combiners(self) -> Array:
-        """Each downlink user's unit receive beam, (K, N_d)."""
+    def user_whiteners(self) -> Array | None:
+        """(All that a downlink user hears but its stream)⁻¹, (K, N_d, N_d), or None for I."""
         links, arriving = self.links, self.downlinks
-        trials, users, antennas, streams = arriving.shape
-        if antennas == 1:
-            return np.ones((trials, users, 1), complex)
-        own = np.diagonal(arriving, axis1=1, axis2=3).mT
+        _, users, _, streams = arriving.shape
         parts = [Sources(arriving, 1 - np.eye(users, streams))] * (streams > 1)
         if self.crossings is not None:
             parts.append(Sources(self.crossings.mT, np.ones(self.precoders.shape[1])))
@@ -146,9 +143,16 @@ class Scene:
             parts.append(
                 Sources(links.downlink, links.tx_distortion * self.antenna_powers[:, None])
             )
-        if not parts:
-            return unit(own)
-        return unit(np.matvec(inverse_covariance(np.ones(own.shape), parts, self._algebra), own))
+        white = np.ones(arriving.shape[:3])
+        return inverse_covariance(white, parts, self._algebra) if parts else None
+
+    @cached_property
+    def combiners(self) -> Array:
+        """Each downlink user's unit receive beam, (K, N_d)."""
+        if self.links.downlink.shape[2] == 1:
+            return np.ones(self.links.downlink.shape[:3], complex)
+        own, whiteners = np.diagonal(self.downlinks, axis1=1, axis2=3).mT, self.user_whiteners
+        return unit(own if whiteners is None else np.matvec(whiteners, own))
 
     def _whitener(self, targets: float, uplinks: float) -> Array | None:
         links, (trials, streams, _) = self.links, self.beams.shape

@@ -1,5 +1,6 @@
 """Who reaches whom through which channel, in units where every noise and budget is one."""
 
+import copy
 import math
 from collections.abc import Callable, Mapping
 from functools import cached_property, wraps
@@ -188,6 +189,13 @@ class Links:
     def of_kind(self, *kinds: str) -> Array:
         """One for each loop of these kinds, and zero for the rest."""
         return sum((self.kinds == kind).astype(float) for kind in kinds)  # type: ignore[return-value]
+
+    def with_si_left(self, share: float) -> Self:
+        """These links, if the canceller left only that share of the SI that it leaves now."""
+        links = copy.copy(self)
+        vars(links).update(left=np.where(self.kinds == "si", share, 1) * self.left, constants={})
+        vars(links).pop("self_disturbing", None)
+        return links
 
     def echoes(self, beams: Array) -> Array:
         """What the streams `beams`, (L, N_t), bring through each loop, (N_r, P, L)."""

@@ -11,7 +11,8 @@ from bcdopt import State
 from fdisac.methods.chunks import joined, padded
 from fdisac.methods.general import convex, search, streams
 from fdisac.methods.general.block import Beamformers
-from fdisac.methods.general.race import Outcome, race
+from fdisac.methods.general.crowding import Crowding
+from fdisac.methods.general.race import Outcome
 from fdisac.methods.results import statuses
 from fdisac.model.beams import Beams, History, Status
 from fdisac.model.checks import Array
@@ -56,8 +57,9 @@ def designed(
     assert isinstance(block, Beamformers)
     objective, names = block.objective, [name for name in block.moves if name != "levels"]
     entries = [{name: start[name] for name in names} for start in starts]
+    crowding = Crowding(solver, data)
     if bound is None:
-        best = race(solver, data, entries)
+        best = crowding.race(entries)
     else:
         best = search.scouted(solver, data, entries, bound / data.scale)
     best = search.feasible(solver, data, best, entries[-1])
@@ -70,6 +72,7 @@ def designed(
         best, proof["proof"] = convex.proven(solver, data, best)
     elif sensing_streams:
         best = search.with_more_streams(solver, data, best)
+    best = crowding.finished(best)
     frame, state = objective.frame, streams.pruned(objective, data.replace(**best.entries))
     kept = ("trial", "scale", "urgency", "levels", *best.entries)
     return attrs.evolve(

@@ -58,6 +58,11 @@ class Outcome:
         return {name: value for name, value in self.entries.items() if name != "limits_multiplier"}
 
     @property
+    def record(self) -> Array:
+        """`value` where the limits are kept, and −∞ elsewhere."""
+        return np.where(self.miss == 0, self.value, -np.inf)
+
+    @property
     def sweeps(self) -> Array:
         """How many each trial has run."""
         return np.count_nonzero(~np.isnan(self.history), axis=1)
@@ -94,22 +99,20 @@ def race(
     solver: bcdopt.Solver,
     data: State,
     starts: Sequence[dict[str, Array]],
-    holder: Outcome | None = None,
+    record: Array | None = None,
     bulk: int = 1,
 ) -> Outcome:
-    """Run every start of every trial, and give each trial's winner. `holder` sets the pace.
+    """Run every start of every trial, and give each trial's winner. `record` sets the pace.
 
     A step that needs `bulk` times the usual memory gets that many times fewer trials at once.
     """
     trials = data.batch_size or 0
+    record = np.full(trials, -np.inf) if record is None else record
     size = max(_BATCH_ENTRIES // (bulk * len(starts) * starts[0]["beams"][0].size), 1)
     if trials > size:
         parts = np.array_split(np.arange(trials), -(-trials // size))
         return Outcome.joined(
-            [
-                race(solver, data[r], [rows_of(start, r) for start in starts], holder and holder[r])
-                for r in parts
-            ]
+            [race(solver, data[r], [rows_of(one, r) for one in starts], record[r]) for r in parts]
         )
     block = solver.blocks[0]
     assert isinstance(block, Beamformers)
@@ -118,9 +121,6 @@ def race(
     if block.objective.free_rx:
         idle = bool((state.urgency < 1).all())  # Then a goal's nulls must not deafen the beams.
         state = state.replace(**block.quieted(state, _QUIETING_STEPS, only_null=idle))
-    record = np.full(trials, -np.inf)
-    if holder is not None:
-        record = np.where(holder.miss == 0, holder.value, record)
     judge = Judge(block.objective, len(starts), record)
     stopping = attrs.evolve(solver.stopping, callback=judge)
     result = solver.replace(stopping=stopping).solve(with_levels(block.objective, state))

@@ -22,7 +22,7 @@ Moves = Callable[[State], tuple[Array, list[dict[str, Array]]]]
 """For some of the trials of a state, the entries that each move changes."""
 
 _MOST_ROUNDS = 8
-_ENOUGH = 2e-4
+ENOUGH = 2e-4
 _IDLE = 1e-4
 _BACK = 0.3
 _AGREED = 1e-4
@@ -47,13 +47,14 @@ def scouted(
     rows = np.flatnonzero(~(agreed & (best.value >= (1 - _NEAR_CEILING) * ceiling)))
     if not (rows.size and starts[2:]):
         return best
-    found = race(solver, data[rows], [rows_of(start, rows) for start in starts[2:]], best[rows])
+    others = [rows_of(start, rows) for start in starts[2:]]
+    found = race(solver, data[rows], others, best.record[rows])
     better = found.beats(best[rows], 1e-9)
     return best.replaced(rows[better], found[better])
 
 
 def improved(
-    solver: bcdopt.Solver, data: State, best: Outcome, moves: Moves, enough: float = _ENOUGH
+    solver: bcdopt.Solver, data: State, best: Outcome, moves: Moves, enough: float = ENOUGH
 ) -> Outcome:
     """Race the `moves` from `best`, and go on from each trial's winner while that gains."""
     rows = np.arange(len(best.value))
@@ -62,7 +63,8 @@ def improved(
         if not (rows := rows[some]).size:
             break
         present = best[rows]
-        found = race(solver, data[rows], [present.variables | one for one in changes], present)
+        starts = [present.variables | one for one in changes]
+        found = race(solver, data[rows], starts, present.record)
         better = found.beats(present, enough)
         if not (rows := rows[better]).size:
             break
@@ -77,7 +79,7 @@ def finished(solver: bcdopt.Solver, data: State, best: Outcome) -> Outcome:
     if not rows.size:
         return best
     found = race(solver, data[rows], [best[rows].variables])
-    better = found.beats(best[rows], -_ENOUGH)
+    better = found.beats(best[rows], -ENOUGH)
     return best.followed_by(rows[better], found[better])
 
 
@@ -86,13 +88,21 @@ def steered(solver: Any, data: State, best: Outcome) -> Outcome:
     count = variables.crosstalk_count(solver.objective.frame, data)
     if not solver.blocks[0].most_crosstalk < count <= _MOST_CROSSTALK:
         return best
-    block = Beamformers(solver.objective, count)
-    solver = solver.replace(blocks=[block], schedule=attrs.evolve(solver.schedule, block=block))
+    solver = with_block(solver, Beamformers(solver.objective, count))
     found = race(solver, data, [best.variables], bulk=-(-count // FEW_CROSSTALK))
-    # A run that only creeps on from a converged design does not take its place.
-    lead = np.where(best.converged & ~found.converged, _ENOUGH, -_ENOUGH)
-    rows = np.flatnonzero(found.beats(best, lead))
+    rows = np.flatnonzero(supersedes(found, best))
     return best.followed_by(rows, found[rows])
+
+
+def with_block(solver: Any, block: Beamformers) -> bcdopt.Solver:
+    """`solver`, for another block and its objective."""
+    schedule = attrs.evolve(solver.schedule, block=block)
+    return solver.replace(blocks=[block], objective=block.objective, schedule=schedule)
+
+
+def supersedes(later: Outcome, best: Outcome) -> Array:
+    """Whether a run from `best` takes its place. One that creeps on from convergence does not."""
+    return later.beats(best, np.where(best.converged & ~later.converged, ENOUGH, -ENOUGH))
 
 
 def feasible(solver: bcdopt.Solver, data: State, best: Outcome, start: dict[str, Array]) -> Outcome:
@@ -140,7 +150,7 @@ def with_more_streams(
     data: State,
     best: Outcome,
     worth: float = streams.WORTH,
-    enough: float = _ENOUGH,
+    enough: float = ENOUGH,
 ) -> Outcome:
     """Add streams without data, one at a time, where the multipliers say that they would gain."""
     block = solver.blocks[0]

@@ -42,12 +42,14 @@ class Frame:
         problem: The batch. Only variables need it.
         shared: The links of the whole batch.
         names: Those of their arrays that a state holds for each of its problems.
+        si_share: See `with_si_left`.
     """
 
     problem: Any
     variables: tuple[Variable, ...]
     shared: Links
     names: tuple[str, ...]
+    si_share: float = 1.0
     _last_rows: list[Any] = attrs.field(factory=lambda: [None, None], init=False)
     _additions: dict[str, Any] = attrs.field(factory=dict, init=False)
 
@@ -80,6 +82,11 @@ class Frame:
             arrays={name[4:]: state[name] for name in vars(state) if name.startswith("own_")},
         )
         return cls(None, (), links, tuple(names))
+
+    def with_si_left(self, share: float) -> "Frame":
+        """The same problems, if the canceller left only that share of the SI that it leaves now."""
+        shared = self.shared.with_si_left(share)
+        return attrs.evolve(self, shared=shared, si_share=share * self.si_share)
 
     def description(self) -> dict[str, Any]:
         """What the links hold besides `data`, as entries of a state."""
@@ -126,7 +133,8 @@ class Frame:
     def links(self, state: State) -> Links:
         """Those of the problems in `state`."""
         if self.variables:
-            return Links.of(self.changed(self.problem_of(state), state))
+            links = Links.of(self.changed(self.problem_of(state), state))
+            return links if self.si_share == 1 else links.with_si_left(self.si_share)
         links = object.__new__(Links)
         own = {name: take(array, state.trial) for name, array in self.shared.arrays.items()}
         vars(links).update(vars(self.shared), arrays=own, **{n: state[n] for n in self.names})

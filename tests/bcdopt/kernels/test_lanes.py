@@ -63,7 +63,8 @@ def test_a_step_is_that_of_dense_bfgs_across_groups_of_lanes(count, joined, dept
         assert_allclose(learnt[:, 0], pairs[p, :, 0] @ softened.T, atol=1e-9)
         assert_allclose(learnt[:, 1], pairs[p, :, 1] @ softened, atol=1e-9)
         step, change = learnt[0]
-        assert_allclose(scaling, step @ change / (change @ np.linalg.solve(hessian, change)))
+        secant = step @ change / (change @ np.linalg.solve(hessian, change))
+        assert_allclose(scaling, np.sqrt(0.5 * secant))
         hessian /= scaling
         for step, change in learnt[::-1]:
             pushed = hessian @ step

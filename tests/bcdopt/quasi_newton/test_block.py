@@ -170,6 +170,26 @@ def test_a_matrix_may_be_shared_by_all_problems():
     check_block(Shaped(), Qcqp(), qcqp_state(2))
 
 
+@pytest.mark.parametrize("weight", [1e-3, 1.0, 1e9])
+def test_subtracted_squares_leave_a_tenth_of_the_diagonal(weight):
+    generator = np.random.default_rng(0)
+    diagonal, vectors = generator.uniform(1, 9, (1, 1, 4)), gaussian(generator, 1, 1, 4)
+
+    class Flattened(QcqpStep):
+        def tangent(self, state):
+            curvature = Curvature(state.x)
+            curvature.subtract_squares(vectors.repeat(len(state.x), axis=0), weight)
+            curvature.add_diagonal(diagonal)
+            return attrs.evolve(super().tangent(state), curvatures={"x": curvature})
+
+    ((_, weights),) = Flattened().tangent(qcqp_state(1)).curvatures["x"].squares
+    scaled = vectors / np.sqrt(diagonal)
+    outer = scaled.mT @ scaled.conj()
+    least = np.linalg.eigvalsh(np.eye(4) + weights * outer)[:, 0]
+    assert_allclose(least, np.maximum(np.linalg.eigvalsh(np.eye(4) - weight * outer)[:, 0], 0.1))
+    check_block(Flattened(), Qcqp(), qcqp_state(2))
+
+
 def test_a_step_by_hand_improves_the_objective_without_warnings():
     prices = {
         f"{n}_{k}": 1.0 for n in ("power", "leaks", "level") for k in ("multiplier", "penalty")

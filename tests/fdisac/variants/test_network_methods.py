@@ -101,7 +101,7 @@ def test_a_floor_on_the_echo_and_a_cap_on_the_si_are_kept(method, fields):
     assert fdisac.solve(problem, method, weights, max_iterations=20).echo_snr_db < -21
     limits = {"min_echo_snr_db": -20, "max_residual_si_db": -30}
     # So far under the noise, f hardly depends on the SI: only a close optimum settles its level.
-    design = fdisac.solve(problem, method, weights, **limits, tolerance=1e-10)
+    design = fdisac.solve(problem, method, weights, **limits, tolerance=1e-13)
     assert design.status == "converged"
     assert design.echo_snr_db >= -20.01
     assert -100 < design.residual_si_db <= -29.99  # The cap has replaced the null.

@@ -41,11 +41,11 @@ def test_a_crb_is_proven_where_the_best_beams_barely_light_the_target():
 @pytest.mark.parametrize("si", [{}, {"digital_cancellation_db": 0, "si_level_db": -300}])
 def test_a_design_that_stalls_in_a_flat_valley_goes_on(si, monkeypatch):
     scenario = ALONE.replace(**si, tx_antennas=24, extra_downlink_angles_deg=[-60, -10, 15])
-    problem = scenario.draw(2)[1]
-    design = fdisac.solve(problem, **FLOOR)
+    problem, goal = scenario.draw(16)[15], FLOOR | {"at_least": {"downlink_sinr_db": 0}}
+    design = fdisac.solve(problem, **goal)
     assert_proven(design)
     monkeypatch.setattr(convex, "can_prove", lambda *_: False)
-    assert fdisac.solve(problem, **FLOOR).crb > 1.001 * design.crb
+    assert fdisac.solve(problem, **goal).crb > 1.001 * design.crb
 
 
 @pytest.mark.parametrize("targets", [[], [-20]])

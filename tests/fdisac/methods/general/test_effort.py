@@ -8,6 +8,7 @@ import fdisac
 from benchmarks.general.channels import Site
 from benchmarks.general.problems import CASES, Case, to_problem
 from fdisac.methods.general import dual, proofs, search, variables
+from fdisac.metrics import downlink_sinr
 
 USERS = {"extra_downlink_angles_deg": (10, -60, 25), "extra_uplink_angles_deg": (20,)}
 
@@ -45,6 +46,21 @@ def test_two_starts_that_agree_near_the_bound_end_the_search(runs, monkeypatch):
     monkeypatch.setattr(search, "_NEAR_CEILING", 0)
     assert (quick.objective > 0.9999 * fdisac.solve(problem, "multi-user").objective).all()
     assert sum(map(len, runs)) > 25
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "without"),
+    [
+        (bcdopt.Curvature, "subtract_squares", lambda *_: None),
+        (downlink_sinr, "_unavoidable", lambda _: 1.0),
+    ],
+)
+def test_what_flattens_the_curvature_saves_sweeps(runs, monkeypatch, owner, name, without):
+    problem = fdisac.Scenario(**USERS).draw(6)
+    flat = fdisac.solve(problem, "multi-user")
+    monkeypatch.setattr(owner, name, without)
+    assert (flat.objective > 0.9999 * fdisac.solve(problem, "multi-user").objective).all()
+    assert runs[0].sum() < 0.95 * runs[1].sum()
 
 
 def test_starts_that_agree_far_under_the_bound_do_not(monkeypatch):
