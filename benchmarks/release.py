@@ -63,12 +63,13 @@ def released() -> Iterator[Path]:
         yield Path(folder)
 
 
-def multi_user(draws: int) -> list[Row]:
-    """Per draw and warm. A seed draws the same channels in both."""
+def multi_user(draws: int, turns: int = 3) -> list[Row]:
+    """Per draw and warm. A seed draws the same channels in both, and they take turns."""
     program = _MULTI_USER.format(draws=draws)
     with released() as release:
-        (ours, f), (peer, released_f) = (json.loads(_run(x, program)) for x in (TREE, release))
-    shares = np.divide(f, released_f)
+        runs = [[json.loads(_run(x, program)) for x in (TREE, release)] for _ in range(turns)]
+    ours, peer = np.median([[seconds for seconds, _ in both] for both in runs], axis=0)
+    shares = np.divide(*(f for _, f in runs[0]))
     name = f"`multi-user` with 4 + 2 users, {draws} draws, against the last release"
     quality = f"share of its f: least {shares.min():.3%}, mean {shares.mean():.3%}"
     return [Row.timed(name, ours, peer, quality, 5)]

@@ -131,7 +131,12 @@ class Beamformers(QuasiNewtonBlock):
         wanted = moved["rx_beams"].conj() @ old.mT
         wanted += unit(state.rx_beams).conj() @ (amplitudes.columns(after) - old).mT
         wanted /= np.sqrt(energy(moved["rx_beams"]))[..., None]
-        return moved | self._towards(after, wanted, factors, _CORRECTIONS)
+        if self.objective.null:
+            wanted[..., : state.beams.shape[1]] = 0
+        weighted = amplitudes.Weighted(after, factors, np.array(_FAINT))
+        return amplitudes.within_budgets(
+            moved | weighted.corrected(after, wanted, _GIVE, _CORRECTIONS)
+        )
 
     def quieted(self, state: State, steps: int, *, only_null: bool = False) -> dict[str, Array]:
         """The nearest beams that hear none of the loops which the null or a metric wants gone."""
@@ -141,7 +146,11 @@ class Beamformers(QuasiNewtonBlock):
             gone &= (np.arange(len(gone)) == 0) & self.objective.null
         factors = amplitudes.by_column(scene, gone * _DEEP**-0.5)
         factors = np.broadcast_to(factors, (*scene.rx_beams.shape[:2], len(factors)))
-        return self._towards(scene, np.zeros(factors.shape, complex), factors, steps)
+        weighted = amplitudes.Weighted(scene, factors, np.array(_FAINT))
+        for _ in range(steps):  # Far from a null, each step needs slopes of its own.
+            beams = weighted.corrected(scene, np.zeros(()), _GIVE, 1)
+            scene = Scene(scene.links, **beams)  # type: ignore[arg-type]
+        return amplitudes.within_budgets(beams)
 
     def floors(self, scene: Scene) -> Array:
         """For each source, the power under which no metric minds it."""
@@ -152,15 +161,6 @@ class Beamformers(QuasiNewtonBlock):
             if isinstance(metric, Residual):
                 minded |= metric.unwanted(links)[:-3] > 0
         return np.where(minded, _DEEP, 1.0)
-
-    def _towards(self, scene: Scene, wanted: Array, factors: Array, steps: int) -> dict[str, Array]:
-        if self.objective.null:
-            wanted[..., : scene.beams.shape[1]] = 0
-        weighted = amplitudes.Weighted(scene, factors, np.array(_FAINT))
-        for _ in range(steps):
-            beams = weighted.corrected(scene, wanted, _GIVE)
-            scene = Scene(scene.links, **beams)  # type: ignore[arg-type]
-        return amplitudes.within_budgets(beams)
 
     def _scene(self, state: State, beams: dict[str, Array]) -> Scene:
         return self.objective.frame.scene(state.replace(**beams))

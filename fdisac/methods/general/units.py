@@ -7,7 +7,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from bcdopt import Shared, State
+from bcdopt import Shared, State, derived
+from bcdopt.state import Transient
 from fdisac.metrics.scene import Scene
 from fdisac.model.checks import Array
 from fdisac.model.covariance import Algebra
@@ -132,19 +133,24 @@ class Frame:
 
     def links(self, state: State) -> Links:
         """Those of the problems in `state`."""
-        if self.variables:
-            links = Links.of(self.changed(self.problem_of(state), state))
-            return links if self.si_share == 1 else links.with_si_left(self.si_share)
-        links = object.__new__(Links)
-        own = {name: take(array, state.trial) for name, array in self.shared.arrays.items()}
-        vars(links).update(vars(self.shared), arrays=own, **{n: state[n] for n in self.names})
-        return links
+        return _links(state, self).value
 
     def scene(self, state: State) -> Scene:
         """The beams of `state` on its links. Receive beams that it lacks are the best ones."""
         rx_beams = state.rx_beams if "rx_beams" in state else None
         settings: Any = {"varying": bool(self.variables), "algebra": kernels()}
         return Scene(self.links(state), state.beams, state.precoders, rx_beams=rx_beams, **settings)
+
+
+@derived
+def _links(state: State, frame: Frame) -> Transient:
+    if frame.variables:
+        links = Links.of(frame.changed(frame.problem_of(state), state))
+        return Transient(links if frame.si_share == 1 else links.with_si_left(frame.si_share))
+    links = object.__new__(Links)
+    own = {name: take(array, state.trial) for name, array in frame.shared.arrays.items()}
+    vars(links).update(vars(frame.shared), arrays=own, **{n: state[n] for n in frame.names})
+    return Transient(links)
 
 
 @functools.cache
