@@ -1,6 +1,7 @@
 """From links to the entries of a state, and from a state back to a scene."""
 
 import functools
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -168,7 +169,7 @@ def kernels() -> Algebra:
         add_outer_products(total, columns, weights.reshape(-1, weights.shape[-1]))
 
     def invert(matrices: Array) -> Array:
-        stack = matrices.reshape(-1, *matrices.shape[-2:])
+        stack = matrices.reshape(math.prod(matrices.shape[:-2]), *matrices.shape[-2:])
         return hermitian_inverses(stack).reshape(matrices.shape)
 
     return Algebra(add, invert)
