@@ -22,7 +22,8 @@ class Wideband(fdisac.Scenario):
         offsets_hz = np.linspace(-0.5, 0.5, 9) * self.bandwidth_hz
         phases = np.exp(-2j * np.pi * np.outer(offsets_hz, self.delays_s))
         band = problem.h_si[:, None] + np.einsum("fd,tdrn->tfrn", phases, problem.arrays["late"])
-        return attrs.evolve(problem, h_si=None, extras=fdisac.Extras(h_si_band=band))
+        extras = attrs.evolve(problem.extras or fdisac.Extras(), h_si_band=band)
+        return attrs.evolve(problem, h_si=None, extras=extras)
 
 
 def main(trials=100, levels_db=(-90, -80, -70, -60, -50, -40, -30), bands_hz=(1e5, 5e6, 40e6)):

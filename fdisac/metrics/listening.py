@@ -120,7 +120,7 @@ class Listening:
             self._own_curvature(weights, bends["rx_beams"])
         elif heard.size:
             each = loops[:, :, None, heard, None] * self._unavoidable[0][:, None, None, heard]
-            rows = self.rows[:, :, :, heard].conj()
+            rows = _by_modes(links, self.rows)[:, :, :, heard].conj()
             each = each + np.zeros((*rows.shape[:-1], 1))
             bends["beams"].add_squares(
                 rows.reshape(trials, -1, antennas), each.reshape(trials, -1, streams)
@@ -165,7 +165,8 @@ class Listening:
         """The share of a change that the beams cannot turn away from: (P, L) loops, (J,) users."""
         scene, (trials, antennas, loops, streams) = self.scene, self.scene.echoes.shape
         if (key := ("unavoidable", id(self.whitener))) not in scene.remembered:
-            left, flat = scene.links.left, scene.echoes.reshape(trials, antennas, -1)
+            left = scene.links.left
+            flat = _by_modes(scene.links, scene.echoes).reshape(trials, antennas, -1)
             arriving = np.concatenate([flat.mT, scene.uplinks], axis=1)
             shares = np.full(arriving.shape[1], self._uplink_share)
             shares[: loops * streams] = np.where(left, left, 1).repeat(streams)
@@ -222,6 +223,16 @@ class Listening:
             rows = self.rows.reshape(trials, groups, -1).conj() * powers[:, None]
             own += 2 * weights[..., -1:] * (rows @ columns.mT)
         return own + 2 * white * beams
+
+
+def _by_modes(links: Links, by_loop: Array) -> Array:
+    """`by_loop`, (..., P, n), for the modes of a band in place of its frequencies.
+
+    Frequencies that are alike change together, so a beam turns away from them as from one.
+    """
+    if not links.has_band:
+        return by_loop
+    return np.expand_dims(links.band_modes, tuple(range(1, by_loop.ndim - 2))) @ by_loop
 
 
 def rx_listening(scene: Scene) -> Listening:

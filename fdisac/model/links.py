@@ -146,6 +146,11 @@ class Links:
         return bool(self.tx_distortion or self.rx_distortion)
 
     @property
+    def has_band(self) -> bool:
+        """Whether the SI has several frequencies."""
+        return bool(self.kinds[1] == "si")
+
+    @property
     def ideal(self) -> bool:
         """Whether there is one frequency of SI, no distortion, and no canceller but the null."""
         si = self.kinds == "si"
@@ -179,6 +184,16 @@ class Links:
         rows = self.every_loop[:, :, self.arriving > 0]
         rows = rows.reshape(len(rows), -1, rows.shape[-1])
         return rows.conj().mT @ rows
+
+    @cached_property
+    def band_modes(self) -> Array:
+        """A unitary mix of the loops, (P, P), that makes the SI's frequencies orthogonal."""
+        (trials, _, count, _), band = self.every_loop.shape, np.count_nonzero(self.kinds == "si")
+        flat = self.every_loop[:, :, :band].swapaxes(1, 2).reshape(trials, band, -1)
+        modes = np.tile(np.eye(count, dtype=complex), (trials, 1, 1))
+        gram = np.nan_to_num(flat.conj() @ flat.mT)
+        modes[:, :band, :band] = np.linalg.eigh(gram).eigenvectors.mT
+        return modes
 
     @cached_property
     def constants(self) -> dict[Any, Any]:

@@ -23,7 +23,7 @@ _FIELDS = (
     *("tx_steering", "rx_steering", "slopes", "slope_weights"),
 )
 
-_DERIVED = ("every_loop", "coupling", "gram")
+_DERIVED = ("every_loop", "coupling", "gram", "band_modes")
 _NUMBERS = (
     *("tx_distortion", "rx_distortion", "uplink_left"),
     *("downlink_power", "uplink_power", "noise_power", "downlink_noise_power"),
@@ -69,7 +69,8 @@ class Frame:
         _ = links.constants, links.arriving  # Made now, so that every state's links share them.
         names = [name for name in _FIELDS if getattr(links, name) is not None]
         names += ["every_loop"] + ["coupling"] * bool(links.tx_distortion)
-        return cls(None, (), links, (*names, *["gram"] * bool(links.rx_distortion)))
+        names += ["gram"] * bool(links.rx_distortion) + ["band_modes"] * links.has_band
+        return cls(None, (), links, tuple(names))
 
     @classmethod
     def from_state(cls, state: State) -> "Frame":

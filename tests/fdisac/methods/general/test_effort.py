@@ -1,5 +1,6 @@
 """How much work a design and its proof take, counted in sweeps and so without a clock."""
 
+import attrs
 import numpy as np
 import pytest
 
@@ -8,7 +9,7 @@ import fdisac
 from benchmarks.general.channels import Site
 from benchmarks.general.problems import CASES, Case, to_problem
 from fdisac.methods.general import dual, proofs, search, variables
-from fdisac.metrics import downlink_sinr
+from fdisac.metrics import downlink_sinr, listening
 
 USERS = {"extra_downlink_angles_deg": (10, -60, 25), "extra_uplink_angles_deg": (20,)}
 
@@ -61,6 +62,25 @@ def test_what_flattens_the_curvature_saves_sweeps(runs, monkeypatch, owner, name
     monkeypatch.setattr(owner, name, without)
     assert (flat.objective > 0.9999 * fdisac.solve(problem, "multi-user").objective).all()
     assert runs[0].sum() < 0.95 * runs[1].sum()
+
+
+def test_a_band_is_as_quick_and_as_good_as_its_few_paths(monkeypatch):
+    problem, rng = fdisac.Scenario(extra_downlink_angles_deg=[10]).draw(2), np.random.default_rng(0)
+    late = np.abs(problem.h_si).mean() * 0.2 * rng.normal(size=(2, 2, 16, 16, 2)) @ [1, 1j]
+    paths = np.concatenate([problem.h_si[:, None], late], axis=1)
+    # These phases are orthogonal, so the mean power over the band is the sum over the paths.
+    band = np.einsum("fd,tdrn->tfrn", np.exp(2j * np.pi * np.outer(range(9), range(3)) / 9), paths)
+
+    def design(si):
+        extras = attrs.evolve(problem.extras, h_si_band=si)
+        wide = attrs.evolve(problem, h_si=None, extras=extras)
+        return fdisac.solve(wide, maximize="uplink_sinr_db", at_least={"downlink_sinr_db": 10})
+
+    few, many = design(3**0.5 * paths), design(band)
+    np.testing.assert_allclose(many.objective, few.objective, atol=0.01)
+    assert many.iterations.max() < 60
+    monkeypatch.setattr(listening, "_by_modes", lambda _, by_loop: by_loop)
+    assert (design(band).objective < few.objective - 0.03).any()
 
 
 def test_starts_that_agree_far_under_the_bound_do_not(monkeypatch):
