@@ -163,9 +163,10 @@ class Beamformers(QuasiNewtonBlock):
 
 def _towards(scene: Scene, wanted: Array, factors: Array, rounds: list[int]) -> dict[str, Array]:
     """Beams nearer the `wanted` amplitudes. Each round is that many steps with the same slopes."""
-    weighted, beams = amplitudes.Weighted(scene, factors, np.array(_FAINT)), {}
-    for steps in rounds:
-        scene = Scene(scene.links, **beams) if beams else scene  # type: ignore[arg-type]
+    weighted = amplitudes.Weighted(scene, factors, np.array(_FAINT))
+    beams = weighted.corrected(scene, wanted, _GIVE, rounds[0])
+    for steps in rounds[1:]:
+        scene = Scene(scene.links, **beams)  # type: ignore[arg-type]
         beams = weighted.corrected(scene, wanted, _GIVE, steps)
     return amplitudes.within_budgets(beams)
 

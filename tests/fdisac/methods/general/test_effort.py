@@ -78,7 +78,7 @@ def test_a_band_is_as_quick_and_as_good_as_its_few_paths(monkeypatch):
 
     few, many = design(3**0.5 * paths), design(band)
     np.testing.assert_allclose(many.objective, few.objective, atol=0.01)
-    assert many.iterations.max() < 60
+    assert many.iterations.sum() < 1.5 * few.iterations.sum()
     monkeypatch.setattr(listening, "_by_modes", lambda _, by_loop: by_loop)
     assert (design(band).objective < few.objective - 0.03).any()
 
