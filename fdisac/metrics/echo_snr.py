@@ -43,7 +43,10 @@ class EchoSnr(Metric):
         return {name: np.stack([one[name].sum(axis=1) for one in each], axis=1) for name in each[0]}
 
     def curvature(self, scene: Scene, prices: Array, bends: Mapping[str, Bends]) -> None:
-        """None: more power in any direction never hurts."""
+        rows = rx_listening(scene).rows[:, :, 0, scene.links.kinds == "target"].conj()
+        trials, beams, _, antennas = rows.shape
+        weights = np.tile(DB / beams * prices / (self.linear(scene) + 1e-40), beams)
+        bends["beams"].subtract_squares(rows.reshape(trials, -1, antennas), weights[..., None])
 
     def relaxation(self, scene: Scene, *, joint: bool = False) -> list[Piece]:
         return whole_echoes(scene.links)

@@ -74,7 +74,7 @@ def test_a_band_is_as_quick_and_as_good_as_its_few_paths(monkeypatch):
     def design(si):
         extras = attrs.evolve(problem.extras, h_si_band=si)
         wide = attrs.evolve(problem, h_si=None, extras=extras)
-        return fdisac.solve(wide, maximize="uplink_sinr_db", at_least={"downlink_sinr_db": 10})
+        return fdisac.solve(wide, maximize="radar_sinr_db", at_least={"downlink_sinr_db": 10})
 
     few, many = design(3**0.5 * paths), design(band)
     np.testing.assert_allclose(many.objective, few.objective, atol=0.01)
