@@ -12,7 +12,7 @@ from fdisac.metrics.radar_sinr import loudest_echoes_db, whole_echoes
 from fdisac.metrics.scene import Scene
 from fdisac.model.checks import Array
 from fdisac.model.linalg import to_db
-from fdisac.model.links import Links
+from fdisac.model.links import Links, constant
 
 
 class EchoSnr(Metric):
@@ -58,5 +58,6 @@ class EchoSnr(Metric):
         return [links.tx_steering]
 
 
+@constant
 def _targets(links: Links) -> Array:
     return sources(links, np.eye(len(links.kinds))[links.kinds == "target"])

@@ -12,7 +12,7 @@ from fdisac.metrics.metric import Bends, Gradient, Metric, once
 from fdisac.metrics.scene import Scene
 from fdisac.model.checks import Array
 from fdisac.model.linalg import energy, power
-from fdisac.model.links import Links
+from fdisac.model.links import Links, constant
 
 
 class _Gain(Metric):
@@ -108,5 +108,6 @@ class RxGain(_Gain):
         return power(aims) * aims.shape[2] / noise**2
 
 
+@constant
 def _clutter(links: Links) -> Array:
     return sources(links, links.of_kind("clutter"))

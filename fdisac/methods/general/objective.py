@@ -15,6 +15,7 @@ from fdisac.metrics.metric import DB, Gradient, Metric
 from fdisac.metrics.scene import Scene
 from fdisac.model.checks import Array
 from fdisac.model.linalg import energy
+from fdisac.model.links import Links, constant
 
 _NOTHING = 1e-14
 _GONE_DB = -110.0
@@ -100,8 +101,8 @@ class GoalObjective(Objective):
     def null_factors(self, state: State) -> Array:
         """What brings each amplitude of the SI to a scale of one, and zero for the others."""
         scene = self.reading(state).scene
-        si = amplitudes.by_column(scene, sources(scene.links, scene.links.of_kind("si"))[:-3])
-        return state.si_scale[:, None, None] * np.tile(si, (scene.rx_beams.shape[1], 1))
+        si = amplitudes.by_column(scene, _si_in_each(scene.links, scene.rx_beams.shape[1]))
+        return state.si_scale[:, None, None] * si
 
     def terms(self, state: State) -> dict[str, Any]:
         return {"goal": _figures(state, self).value}
@@ -139,6 +140,11 @@ class GoalObjective(Objective):
             for metric, weight in self.goal.terms
         )
         return np.zeros(len(scene.beams)) + sum(sizes)
+
+
+@constant
+def _si_in_each(links: Links, beams: int) -> Array:
+    return sources(links, np.tile(links.of_kind("si"), (beams, 1)))[:, :-3]
 
 
 @derived
