@@ -14,7 +14,7 @@ from bcdopt import State
 from fdisac.methods.general.block import Beamformers
 from fdisac.methods.general.objective import GoalObjective
 from fdisac.methods.general.race import Outcome, race, rows_of
-from fdisac.methods.general.search import ENOUGH, supersedes, with_block
+from fdisac.methods.general.search import supersedes, with_block
 from fdisac.methods.general.units import Frame
 from fdisac.metrics.goal import Goal
 from fdisac.model.checks import Array
@@ -35,18 +35,18 @@ class Crowding:
         self._reached = np.full(len(data.beams), np.nan)
 
     def race(self, starts: Sequence[dict[str, Array]]) -> Outcome:
-        """A race in which that design, from the same starts, sets the pace."""
+        """Race the starts. In a crowded trial, where the stages take them sets the pace."""
         rows, found = self._by_stages(np.arange(len(self._reached)), starts)
         if found is None:
             return race(self._solver, self._data, starts)
         record = np.full(len(self._reached), -np.inf)
         self._reached[rows], record[rows] = found.value, found.record
         best = race(self._solver, self._data, starts, record)
-        kept = ~best[rows].beats(found, ENOUGH)
+        kept = supersedes(found, best[rows])
         return best.replaced(rows[kept], found[kept])
 
     def finished(self, best: Outcome) -> Outcome:
-        """Go on in that way from each design that was found otherwise."""
+        """Take through the stages each crowded design that did not come from them."""
         rows, found = self._by_stages(np.flatnonzero(best.value != self._reached), [best.variables])
         if found is None:
             return best

@@ -22,7 +22,7 @@ Moves = Callable[[State], tuple[Array, list[dict[str, Array]]]]
 """For some of the trials of a state, the entries that each move changes."""
 
 _MOST_ROUNDS = 8
-ENOUGH = 2e-4
+_ENOUGH = 2e-4
 _IDLE = 1e-4
 _BACK = 0.3
 _AGREED = 1e-4
@@ -54,7 +54,7 @@ def scouted(
 
 
 def improved(
-    solver: bcdopt.Solver, data: State, best: Outcome, moves: Moves, enough: float = ENOUGH
+    solver: bcdopt.Solver, data: State, best: Outcome, moves: Moves, enough: float = _ENOUGH
 ) -> Outcome:
     """Race the `moves` from `best`, and go on from each trial's winner while that gains."""
     rows = np.arange(len(best.value))
@@ -79,7 +79,7 @@ def finished(solver: bcdopt.Solver, data: State, best: Outcome) -> Outcome:
     if not rows.size:
         return best
     found = race(solver, data[rows], [best[rows].variables])
-    better = found.beats(best[rows], -ENOUGH)
+    better = found.beats(best[rows], -_ENOUGH)
     return best.followed_by(rows[better], found[better])
 
 
@@ -101,8 +101,8 @@ def with_block(solver: Any, block: Beamformers) -> bcdopt.Solver:
 
 
 def supersedes(later: Outcome, best: Outcome) -> Array:
-    """Whether a run from `best` takes its place. One that creeps on from convergence does not."""
-    return later.beats(best, np.where(best.converged & ~later.converged, ENOUGH, -ENOUGH))
+    """Whether each takes the place of `best`. Only a clear gain outweighs having converged."""
+    return later.beats(best, np.where(best.converged & ~later.converged, _ENOUGH, -_ENOUGH))
 
 
 def feasible(solver: bcdopt.Solver, data: State, best: Outcome, start: dict[str, Array]) -> Outcome:
@@ -150,7 +150,7 @@ def with_more_streams(
     data: State,
     best: Outcome,
     worth: float = streams.WORTH,
-    enough: float = ENOUGH,
+    enough: float = _ENOUGH,
 ) -> Outcome:
     """Add streams without data, one at a time, where the multipliers say that they would gain."""
     block = solver.blocks[0]
