@@ -13,8 +13,7 @@ import numpy as np
 from bcdopt import State
 from fdisac.methods.general.block import Beamformers
 from fdisac.methods.general.objective import GoalObjective
-from fdisac.methods.general.race import Outcome, race, rows_of
-from fdisac.methods.general.search import supersedes, with_block
+from fdisac.methods.general.race import Outcome, race, rows_of, with_block
 from fdisac.methods.general.units import Frame
 from fdisac.metrics.goal import Goal
 from fdisac.model.checks import Array
@@ -42,7 +41,7 @@ class Crowding:
         record = np.full(len(self._reached), -np.inf)
         self._reached[rows], record[rows] = found.value, found.record
         best = race(self._solver, self._data, starts, record)
-        kept = supersedes(found, best[rows])
+        kept = found.supersedes(best[rows])
         return best.replaced(rows[kept], found[kept])
 
     def finished(self, best: Outcome) -> Outcome:
@@ -50,7 +49,7 @@ class Crowding:
         rows, found = self._by_stages(np.flatnonzero(best.value != self._reached), [best.variables])
         if found is None:
             return best
-        better = supersedes(found, best[rows])
+        better = found.supersedes(best[rows])
         return best.followed_by(rows[better], found[better])
 
     def _by_stages(

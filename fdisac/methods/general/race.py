@@ -1,6 +1,7 @@
 """Several starts of each trial as one batch, in which those that fall behind are dropped."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import attrs
 import numpy as np
@@ -19,6 +20,9 @@ from fdisac.model.checks import Array
 
 KEPT = 0.5 * TOLERANCE_DB / DB
 """A slack that is no more negative than this counts as kept."""
+
+ENOUGH = 2e-4
+"""A gain in the value that is worth going on for."""
 
 _FIGURES = ("value", "miss", "converged")
 _BATCH_ENTRIES = 2**15
@@ -94,6 +98,10 @@ class Outcome:
         kept = (self.miss == 0) & (other.miss == 0)
         return np.where(kept, self.value > other.value + by, self.miss < 0.99 * other.miss)
 
+    def supersedes(self, other: "Outcome") -> Array:
+        """Whether each takes the place of `other`. Only a clear gain outweighs having converged."""
+        return self.beats(other, np.where(other.converged & ~self.converged, ENOUGH, -ENOUGH))
+
 
 def race(
     solver: bcdopt.Solver,
@@ -154,6 +162,12 @@ def _outcome(
 def rows_of(entries: dict[str, Array], rows: Array) -> dict[str, Array]:
     """Some trials of each entry."""
     return {name: value[rows] for name, value in entries.items()}
+
+
+def with_block(solver: Any, block: Beamformers) -> bcdopt.Solver:
+    """`solver`, for another block and its objective."""
+    schedule = attrs.evolve(solver.schedule, block=block)
+    return solver.replace(blocks=[block], objective=block.objective, schedule=schedule)
 
 
 def with_levels(objective: GoalObjective, state: State) -> State:

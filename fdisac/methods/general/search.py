@@ -11,7 +11,8 @@ from bcdopt import State
 from fdisac.methods.general import streams, variables
 from fdisac.methods.general.amplitudes import sent_powers
 from fdisac.methods.general.block import FEW_CROSSTALK, Beamformers
-from fdisac.methods.general.race import Outcome, race, rows_of, with_levels
+from fdisac.methods.general.crowding import Crowding
+from fdisac.methods.general.race import ENOUGH, Outcome, race, rows_of, with_block, with_levels
 from fdisac.methods.general.starts import QUIET
 from fdisac.model.checks import Array
 from fdisac.model.covariance import Sources, inverse_covariance
@@ -22,7 +23,6 @@ Moves = Callable[[State], tuple[Array, list[dict[str, Array]]]]
 """For some of the trials of a state, the entries that each move changes."""
 
 _MOST_ROUNDS = 8
-_ENOUGH = 2e-4
 _IDLE = 1e-4
 _BACK = 0.3
 _AGREED = 1e-4
@@ -54,7 +54,7 @@ def scouted(
 
 
 def improved(
-    solver: bcdopt.Solver, data: State, best: Outcome, moves: Moves, enough: float = _ENOUGH
+    solver: bcdopt.Solver, data: State, best: Outcome, moves: Moves, enough: float = ENOUGH
 ) -> Outcome:
     """Race the `moves` from `best`, and go on from each trial's winner while that gains."""
     rows = np.arange(len(best.value))
@@ -79,7 +79,7 @@ def finished(solver: bcdopt.Solver, data: State, best: Outcome) -> Outcome:
     if not rows.size:
         return best
     found = race(solver, data[rows], [best[rows].variables])
-    better = found.beats(best[rows], -_ENOUGH)
+    better = found.beats(best[rows], -ENOUGH)
     return best.followed_by(rows[better], found[better])
 
 
@@ -90,19 +90,8 @@ def steered(solver: Any, data: State, best: Outcome) -> Outcome:
         return best
     solver = with_block(solver, Beamformers(solver.objective, count))
     found = race(solver, data, [best.variables], bulk=-(-count // FEW_CROSSTALK))
-    rows = np.flatnonzero(supersedes(found, best))
+    rows = np.flatnonzero(found.supersedes(best))
     return best.followed_by(rows, found[rows])
-
-
-def with_block(solver: Any, block: Beamformers) -> bcdopt.Solver:
-    """`solver`, for another block and its objective."""
-    schedule = attrs.evolve(solver.schedule, block=block)
-    return solver.replace(blocks=[block], objective=block.objective, schedule=schedule)
-
-
-def supersedes(later: Outcome, best: Outcome) -> Array:
-    """Whether each takes the place of `best`. Only a clear gain outweighs having converged."""
-    return later.beats(best, np.where(best.converged & ~later.converged, _ENOUGH, -_ENOUGH))
 
 
 def feasible(solver: bcdopt.Solver, data: State, best: Outcome, start: dict[str, Array]) -> Outcome:
@@ -112,7 +101,8 @@ def feasible(solver: bcdopt.Solver, data: State, best: Outcome, start: dict[str,
         return best
     relaxed = data[rows].replace(urgency=np.full(len(rows), _IDLE))
     starts = [best[rows].variables, rows_of(start, rows)]
-    found = race(solver, relaxed, starts + (quiet := _backed_off(solver, relaxed, starts[1])))
+    quiet = _backed_off(solver, relaxed, starts[1])
+    found = Crowding(solver, relaxed).race(starts + quiet)
     if quiet and found.miss.any():  # It may have kept the limits, and then strayed.
         once = solver.replace(stopping=attrs.evolve(solver.stopping, max_sweeps=1))
         first = race(once, relaxed, quiet)
@@ -150,7 +140,7 @@ def with_more_streams(
     data: State,
     best: Outcome,
     worth: float = streams.WORTH,
-    enough: float = _ENOUGH,
+    enough: float = ENOUGH,
 ) -> Outcome:
     """Add streams without data, one at a time, where the multipliers say that they would gain."""
     block = solver.blocks[0]
