@@ -102,11 +102,10 @@ class Weighted:
         uplink[:, rows[~own], users] = heard[:, ~own] * scene.precoders[:, users, None].conj()
         return {"loops": loops.swapaxes(2, 3), "uplink": uplink}
 
-    def corrected(self, scene: Scene, wanted: Array, give: float, steps: int) -> dict[str, Array]:
-        """The beams after Newton steps on ‖change‖² + Σ|factor·(amplitude − wanted)|².
+    def corrected(self, scene: Scene, wanted: Array, give: float) -> dict[str, Array]:
+        """The beams after one Newton step on ‖change‖² + Σ|factor·(amplitude − wanted)|².
 
-        All use the slopes at `scene`. The senders' changes count 1/`give` times as much as those
-        of the receive beams.
+        The senders' changes count 1/`give` times as much as those of the receive beams.
         """
         arriving, back = self._slopes(scene)
         (_, streams, antennas), (users, own) = scene.beams.shape, scene.precoders.shape[1:]
@@ -116,15 +115,15 @@ class Weighted:
         gram += (arriving @ arriving.conj().mT) * (receivers.T @ receivers)
         diagonal = np.einsum("...ii->...i", gram)
         diagonal += 1 + 1e-13 * diagonal
-        inverse, rx_beams = kernels().invert(gram), scene.rx_beams
-        for _ in range(steps):
-            excess = (rx_beams.conj() @ columns(scene).mT - wanted)[:, self._beam, self._column]
-            pulls = np.matvec(inverse, self.factors * excess)[:, None]
-            sent = (pulls * (give * senders)) @ back
-            beams = scene.beams - sent[:, :streams, :antennas]
-            scene = Scene(scene.links, beams, scene.precoders - sent[:, streams:, :own])
-            rx_beams = rx_beams - (pulls.conj() * receivers) @ arriving
-        return {"beams": scene.beams, "precoders": scene.precoders, "rx_beams": rx_beams}
+        excess = np.vecdot(scene.rx_beams[:, self._beam], arriving)
+        excess -= self.factors * wanted[:, self._beam, self._column]
+        pulls = np.matvec(kernels().invert(gram), excess)[:, None]
+        sent = (give * pulls * senders) @ back
+        return {
+            "beams": scene.beams - sent[:, :streams, :antennas],
+            "precoders": scene.precoders - sent[:, streams:, :own],
+            "rx_beams": scene.rx_beams - (pulls.conj() * receivers) @ arriving,
+        }
 
     def _slopes(self, scene: Scene) -> tuple[Array, Array]:
         """By the receive beam's conjugate, and the conjugate of that by the sender."""

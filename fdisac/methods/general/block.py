@@ -19,7 +19,7 @@ _LEAST_CURVATURE = 1e-4
 _LEVEL_CURVATURE = 0.2
 _VARIABLE_CURVATURE = 0.1
 _MEMORY = 6
-"""Steps that correct the curvature. Under the null, half as many serve as well."""
+"""Steps that correct the curvature."""
 
 FEW_CROSSTALK = 30
 """The step of every start can afford to know this many amplitudes of crosstalk."""
@@ -47,7 +47,7 @@ class Beamformers(QuasiNewtonBlock):
     def __init__(self, objective: GoalObjective, most_crosstalk: int | None = None) -> None:
         moves = ("beams", "precoders", "levels", *["rx_beams"] * objective.free_rx)
         own = [one.name for one in objective.frame.variables]
-        super().__init__(objective, (*moves, *own), memory=_MEMORY // (1 + objective.null))
+        super().__init__(objective, (*moves, *own), memory=_MEMORY)
         # With free receive beams, starts that know the crosstalk creep where users crowd the array.
         self.most_crosstalk = most_crosstalk or (0 if objective.free_rx else FEW_CROSSTALK)
 
@@ -131,11 +131,7 @@ class Beamformers(QuasiNewtonBlock):
         wanted = moved["rx_beams"].conj() @ old.mT
         wanted += unit(state.rx_beams).conj() @ (amplitudes.columns(after) - old).mT
         wanted /= np.sqrt(energy(moved["rx_beams"]))[..., None]
-        if not self.objective.null:
-            return moved | _towards(after, wanted, factors, [1] * _CORRECTIONS)
-        # The null is a constraint, so the next step mends what cheaper corrections leave of it.
-        wanted[..., : state.beams.shape[1]] = 0
-        return moved | _towards(after, wanted, factors, [_CORRECTIONS])
+        return moved | self._towards(after, wanted, factors, _CORRECTIONS)
 
     def quieted(self, state: State, steps: int, *, only_null: bool = False) -> dict[str, Array]:
         """The nearest beams that hear none of the loops which the null or a metric wants gone."""
@@ -145,7 +141,7 @@ class Beamformers(QuasiNewtonBlock):
             gone &= (np.arange(len(gone)) == 0) & self.objective.null
         factors = amplitudes.by_column(scene, gone * _DEEP**-0.5)
         factors = np.broadcast_to(factors, (*scene.rx_beams.shape[:2], len(factors)))
-        return _towards(scene, np.zeros(()), factors, [1] * steps)
+        return self._towards(scene, np.zeros(factors.shape, complex), factors, steps)
 
     def floors(self, scene: Scene) -> Array:
         """For each source, the power under which no metric minds it."""
@@ -157,18 +153,17 @@ class Beamformers(QuasiNewtonBlock):
                 minded |= metric.unwanted(links)[:-3] > 0
         return np.where(minded, _DEEP, 1.0)
 
+    def _towards(self, scene: Scene, wanted: Array, factors: Array, steps: int) -> dict[str, Array]:
+        if self.objective.null:
+            wanted[..., : scene.beams.shape[1]] = 0
+        weighted = amplitudes.Weighted(scene, factors, np.array(_FAINT))
+        beams = weighted.corrected(scene, wanted, _GIVE)
+        for _ in range(steps - 1):
+            beams = weighted.corrected(Scene(scene.links, **beams), wanted, _GIVE)  # type: ignore[arg-type]
+        return amplitudes.within_budgets(beams)
+
     def _scene(self, state: State, beams: dict[str, Array]) -> Scene:
         return self.objective.frame.scene(state.replace(**beams))
-
-
-def _towards(scene: Scene, wanted: Array, factors: Array, rounds: list[int]) -> dict[str, Array]:
-    """Beams nearer the `wanted` amplitudes. Each round is that many steps with the same slopes."""
-    weighted = amplitudes.Weighted(scene, factors, np.array(_FAINT))
-    beams = weighted.corrected(scene, wanted, _GIVE, rounds[0])
-    for steps in rounds[1:]:
-        scene = Scene(scene.links, **beams)  # type: ignore[arg-type]
-        beams = weighted.corrected(scene, wanted, _GIVE, steps)
-    return amplitudes.within_budgets(beams)
 
 
 class _Valley(NamedTuple):
