@@ -12,7 +12,8 @@ from fdisac.methods.chunks import joined, padded
 from fdisac.methods.general import convex, search, streams
 from fdisac.methods.general.block import Beamformers
 from fdisac.methods.general.crowding import Crowding
-from fdisac.methods.general.race import Outcome
+from fdisac.methods.general.objective import GoalObjective
+from fdisac.methods.general.race import ENOUGH, Outcome
 from fdisac.methods.results import statuses
 from fdisac.model.beams import Beams, History, Status
 from fdisac.model.checks import Array
@@ -44,35 +45,20 @@ def in_chunks(problem: Problem, design: Callable[[Problem], Beams]) -> Beams:
 def designed(
     problem: Problem,
     solver: bcdopt.Solver,
-    starts: Sequence[State],
-    *,
+    *groups: Sequence[State],
     sensing_streams: bool,
     bound: Array | None = None,
 ) -> Beams:
-    """Race the starts, and search on from each trial's winner.
+    """The best design from any group of starts. Each is searched as if it were the only one.
 
     A `bound` on a sum that is maximised lets the search end early where it is nearly reached.
     """
-    block, data = solver.blocks[0], starts[0]
-    assert isinstance(block, Beamformers)
-    objective, names = block.objective, [name for name in block.moves if name != "levels"]
-    entries = [{name: start[name] for name in names} for start in starts]
-    crowding = Crowding(solver, data)
-    if bound is None:
-        best = crowding.race(entries)
-    else:
-        best = search.scouted(solver, data, entries, bound / data.scale)
-    best = search.feasible(solver, data, best, entries[-1])
-    best = search.finished(solver, data, best)
-    if objective.goal.has_rates:
-        best = search.improved(solver, data, best, search.Switches.among(problem))
-    best = search.steered(solver, data, best)
-    proof = {}
-    if sensing_streams and convex.can_prove(solver, data):
-        best, proof["proof"] = convex.proven(solver, data, best)
-    elif sensing_streams:
-        best = search.with_more_streams(solver, data, best)
-    best = crowding.finished(best)
+    objective, data = solver.objective, groups[0][0]
+    assert isinstance(objective, GoalObjective)
+    best, *others = (_searched(problem, solver, g, sensing_streams, bound) for g in groups if g)
+    for found in others:
+        rows = np.flatnonzero(found.beats(best, ENOUGH))
+        best = best.replaced(rows, found[rows])
     frame, state = objective.frame, streams.pruned(objective, data.replace(**best.entries))
     kept = ("trial", "scale", "urgency", "levels", *best.entries)
     return attrs.evolve(
@@ -80,8 +66,37 @@ def designed(
         radar_beam=_shaped(objective.reading(state).scene.radar_beams),
         variables={one.name: one.value(state[one.name]) for one in frame.variables},
         channels=frame.changed(problem, state) if frame.variables else None,
-        state=State(**{name: state[name] for name in kept}, **proof),
+        state=State(**{name: state[name] for name in kept}),
     )
+
+
+def _searched(
+    problem: Problem,
+    solver: bcdopt.Solver,
+    starts: Sequence[State],
+    sensing_streams: bool,
+    bound: Array | None,
+) -> Outcome:
+    """Race the starts, and search on from each trial's winner."""
+    block, data = solver.blocks[0], starts[0]
+    assert isinstance(block, Beamformers)
+    entries = [{name: start[name] for name in block.moves if name != "levels"} for start in starts]
+    crowding = Crowding(solver, data)
+    if bound is None:
+        best = crowding.race(entries)
+    else:
+        best = search.scouted(solver, data, entries, bound / data.scale)
+    best = search.feasible(solver, data, best, entries[-1])
+    best = search.finished(solver, data, best)
+    if block.objective.goal.has_rates:
+        best = search.improved(solver, data, best, search.Switches.among(problem))
+    best = search.steered(solver, data, best)
+    if sensing_streams and convex.can_prove(solver, data):
+        best, proof = convex.proven(solver, data, best)
+        return attrs.evolve(best, entries=best.entries | {"proof": proof})
+    if sensing_streams:
+        best = search.with_more_streams(solver, data, best)
+    return crowding.finished(best)
 
 
 def _beams(problem: Problem, best: Outcome, beams: Array) -> Beams:

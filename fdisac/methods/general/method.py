@@ -37,7 +37,8 @@ class GeneralMethod:
     (`max_iterations`, default 300) and the seed.
 
     Attributes:
-        random_starts: How many random starts to add to those that the method chooses.
+        random_starts: How many random starts to add to those that the method chooses. They
+            never make a design worse.
         sensing_streams: Whether it may send streams that carry no data.
         variables: Any `Variable`s to choose along with the beams. A surface brings its own.
     """
@@ -52,7 +53,9 @@ class GeneralMethod:
         def design(chunk: Problem) -> Beams:
             objective = self._objective(chunk, options)
             solver, starts = task.solver_of(objective, options), self._starts(objective, options)
-            return designed(chunk, solver, starts, sensing_streams=self.sensing_streams)
+            chosen = len(starts) - self.random_starts
+            groups = starts[:chosen], starts[chosen:]
+            return designed(chunk, solver, *groups, sensing_streams=self.sensing_streams)
 
         return in_chunks(problem, design)
 

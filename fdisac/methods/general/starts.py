@@ -53,6 +53,15 @@ class Recipe:
     scatter: float = _SCATTER
 
 
+def at_random(recipes: list[Recipe], count: int) -> list[Recipe]:
+    """That many random starts, of the kinds of `recipes` in which no link is silent."""
+    kinds = [r for r in recipes if not r.aims and r.amplitude == r.uplinks == 1]
+    return [
+        attrs.evolve(kinds[-1 - number % len(kinds)], carrier=number, scatter=_RANDOM)
+        for number in range(count)
+    ]
+
+
 def is_convex(goal: Goal, links: Links, free_rx: bool) -> bool:
     """Whether the links make the problem so, in the streams' covariances."""
     coupled = links.self_disturbing or links.uplink.size or links.downlink.shape[2] > 1
@@ -81,15 +90,11 @@ class Starts:
     def _precoders(self) -> Array:
         return leading_pair(self.links.uplink)[2]
 
-    def recipes(self, more: int) -> list[Recipe]:
-        """The starts that this goal needs, and `more` random ones."""
-        convex = [Recipe(aims=number) for number in range(len(self.aims) or 1)]
-        found = convex if is_convex(self.goal, self.links, self._free_rx) else list(self._choices())
-        kinds = [r for r in found if not r.aims and r.amplitude == r.uplinks == 1]
-        return found + [
-            attrs.evolve(kinds[-1 - number % len(kinds)], carrier=number, scatter=_RANDOM)
-            for number in range(more)
-        ]
+    def recipes(self) -> list[Recipe]:
+        """The starts that this goal needs."""
+        if is_convex(self.goal, self.links, self._free_rx):
+            return [Recipe(aims=number) for number in range(len(self.aims) or 1)]
+        return list(self._choices())
 
     def beams(self, recipe: Recipe, number: int) -> dict[str, Array]:
         """The start for `recipe`, whose random part depends on `number`."""

@@ -10,7 +10,7 @@ from bcdopt import State
 from fdisac.methods.general.block import Beamformers
 from fdisac.methods.general.objective import GoalObjective
 from fdisac.methods.general.race import with_levels
-from fdisac.methods.general.starts import Starts
+from fdisac.methods.general.starts import Starts, at_random
 from fdisac.methods.general.units import Frame
 from fdisac.methods.surface import SurfacePhases
 from fdisac.metrics.checking import gradient_of
@@ -75,7 +75,7 @@ def solver_of(objective: GoalObjective, options: Options) -> bcdopt.Solver:
 def starts_of(
     objective: GoalObjective, seed: int, *, random_starts: int, sensing_streams: bool
 ) -> list[State]:
-    """Every start, each a batch of all trials."""
+    """Every start, each a batch of all trials. The random ones come last, and change no other."""
     frame, data = objective.frame, objective.frame.data()
 
     def maker(chosen: dict[str, Array]) -> Starts:
@@ -83,9 +83,11 @@ def starts_of(
         return Starts(objective.goal, links, seed, objective.free_rx, sensing_streams)
 
     first, starts = maker(_started(frame, seed, 0)), []
-    recipes = first.recipes(random_starts)
-    for number in range(max([len(recipes), *(one.starts for one in frame.variables)])):
-        chosen, recipe = _started(frame, seed, number), recipes[number % len(recipes)]
+    recipes = first.recipes()
+    count = max([len(recipes), *(one.starts for one in frame.variables)])
+    every = [recipes[n % len(recipes)] for n in range(count)] + at_random(recipes, random_starts)
+    for number, recipe in enumerate(every):
+        chosen = _started(frame, seed, number)
         beams = (maker(chosen) if chosen else first).beams(recipe, number)
         starts.append(data.replace(**beams, **chosen))
     if sensing_streams:
@@ -93,7 +95,7 @@ def starts_of(
     few = frame.scene(starts[0][:2])
     for metric in objective.goal.metrics:
         gradient_of(metric, few)
-    sizes = [objective.scale(frame.scene(start)) for start in starts]
+    sizes = [objective.scale(frame.scene(start)) for start in starts[:count]]
     scale = np.median(np.nan_to_num(sizes, posinf=1e300), axis=0)
     scale = np.where(scale > 0, scale, 1)
     starts = [start.replace(scale=scale, urgency=1 + 0 * scale) for start in starts]

@@ -12,6 +12,7 @@ from benchmarks.general.channels import trial
 from benchmarks.general.problems import CASES, to_problem
 from benchmarks.general.scorer import Scorer
 from benchmarks.general.verdict import ALLOWED_EXCESS_DB, excess_db, goal_value
+from benchmarks.stress.run import batch_of
 from fdisac.metrics.catalogue import METRICS
 from tests.fdisac.metrics.cases import (
     OPTIONAL,
@@ -226,3 +227,15 @@ def test_modes_of_error_may_be_nulled_by_either_array_or_put_up_with(trial, prio
     problem = attrs.evolve(scenario.draw(25, 7), truth=None)[trial]
     design = fdisac.solve(problem, "robust", fdisac.Weights.priority(priority))
     assert design.objective > 0.9999 * released
+
+
+@pytest.mark.parametrize("number", [44, 139])
+def test_random_starts_never_make_a_design_worse(number):
+    """In one race with the others, they drop the slow start that wins some of these trials."""
+    batch = batch_of("general", 3, number, 12)
+    usual, more = (
+        fdisac.solve(batch.problem(), fdisac.GeneralMethod(random_starts=count), **batch.request)
+        for count in (0, 12)
+    )
+    assert (more.objective >= usual.objective).all()
+    assert (more.objective > 1.005 * usual.objective).any()
