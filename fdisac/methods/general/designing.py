@@ -9,7 +9,7 @@ import numpy as np
 import bcdopt
 from bcdopt import State
 from fdisac.methods.chunks import joined, padded
-from fdisac.methods.general import convex, search, streams
+from fdisac.methods.general import convex, search, streams, switches
 from fdisac.methods.general.block import Beamformers
 from fdisac.methods.general.crowding import Crowding
 from fdisac.methods.general.objective import GoalObjective
@@ -89,7 +89,9 @@ def _searched(
     best = search.feasible(solver, data, best, entries[-1])
     best = search.finished(solver, data, best)
     if block.objective.goal.has_rates:
-        best = search.improved(solver, data, best, search.Switches.among(problem))
+        best = search.improved(solver, data, best, switches.Users.among(problem))
+    if (frame := block.objective.frame).shared.tx_distortion:
+        best = search.improved(solver, data, best, switches.Antennas(frame))
     best = search.steered(solver, data, best)
     if sensing_streams and convex.can_prove(solver, data):
         best, proof = convex.proven(solver, data, best)
