@@ -9,11 +9,13 @@ import numpy as np
 import bcdopt
 from bcdopt import State
 from fdisac.methods.chunks import joined, padded
-from fdisac.methods.general import convex, search, streams, switches
+from fdisac.methods.general import convex, search, streams
 from fdisac.methods.general.block import Beamformers
 from fdisac.methods.general.crowding import Crowding
+from fdisac.methods.general.nulls import Nulls
 from fdisac.methods.general.objective import GoalObjective
 from fdisac.methods.general.race import ENOUGH, Outcome
+from fdisac.methods.general.switches import Switches
 from fdisac.methods.results import statuses
 from fdisac.model.beams import Beams, History, Status
 from fdisac.model.checks import Array
@@ -89,9 +91,9 @@ def _searched(
     best = search.feasible(solver, data, best, entries[-1])
     best = search.finished(solver, data, best)
     if block.objective.goal.has_rates:
-        best = search.improved(solver, data, best, switches.Users.among(problem))
-    if (frame := block.objective.frame).shared.tx_distortion:
-        best = search.improved(solver, data, best, switches.Antennas(frame))
+        best = search.improved(solver, data, best, Switches.among(problem))
+    if (nulls := Nulls(block.objective.frame)).may_matter:
+        best = search.improved(solver, data, best, nulls)
     best = search.steered(solver, data, best)
     if sensing_streams and convex.can_prove(solver, data):
         best, proof = convex.proven(solver, data, best)

@@ -21,8 +21,10 @@ from fdisac.model.links import Links
 QUIET = 0.02
 """The amplitude of a sender that starts all but silent."""
 
+FEW_SCATTERERS = 2
+"""Up to this many, there is a start for every choice of those that the transmitter nulls."""
+
 _SCATTER = 0.05
-_MOST_SINGLE_NULLS = 3
 _RANDOM = 3.0
 
 
@@ -174,7 +176,7 @@ class Starts:
         yield Recipe()
         if scatterers:
             yield Recipe(nulls=scatterers)
-        if 1 < len(scatterers) <= _MOST_SINGLE_NULLS:
+        if len(scatterers) == FEW_SCATTERERS:
             yield from (Recipe(nulls=(one,)) for one in scatterers)
         yield from (Recipe(aims=number) for number in range(1, len(self.aims)))
         if self.aims and self.streams > 1:

@@ -1,4 +1,4 @@
-"""Moves between local optima that differ in which users, or which antennas, are silent."""
+"""Moves between local optima that differ in who is served."""
 
 import attrs
 import numpy as np
@@ -6,29 +6,23 @@ import numpy as np
 from bcdopt import State
 from fdisac.methods.general.amplitudes import sent_powers
 from fdisac.methods.general.starts import QUIET
-from fdisac.methods.general.units import Frame
-from fdisac.metrics.scene import Scene
 from fdisac.model.checks import Array
 from fdisac.model.covariance import Sources, inverse_covariance
-from fdisac.model.linalg import energy, leading_pair, ratio, unit
+from fdisac.model.linalg import energy, leading_pair, unit
 from fdisac.model.problem import Problem
 
 _BACK = 0.3
-_MOST_ANTENNAS = 32
-_SILENT = 0.1
-_REVIVED = 8.0
-"""An antenna returns with this many times the usual power, so that others give way to it."""
 
 
 @attrs.frozen
-class Users:
+class Switches:
     """Silence each user who is served, and serve each who is silent: a sum of rates needs both."""
 
     downlinks: bool
     uplinks: bool
 
     @classmethod
-    def among(cls, problem: Problem) -> "Users":
+    def among(cls, problem: Problem) -> "Switches":
         """On the links where there are at least half as many users as antennas."""
         downlinks, uplinks = problem.downlink_users, problem.uplink_users
         return cls(
@@ -71,32 +65,3 @@ def _switched(beams: Array, fresh: Array) -> list[Array]:
         found.append(beams.copy())
         found[-1][:, user] = np.where(silent[:, [user]], fresh[:, user], QUIET**2 * beams[:, user])
     return found
-
-
-@attrs.frozen
-class Antennas:
-    """Silence each antenna that sends, and revive each that is silent, under strong distortion.
-
-    An antenna's distortion then costs the receiver a null, almost whatever its power.
-    """
-
-    frame: Frame
-
-    def __call__(self, state: State) -> tuple[Array, list[dict[str, Array]]]:
-        scene = self.frame.scene(state)
-        powers = scene.antenna_powers
-        usual = ratio(energy(powers), powers.sum(axis=1))[:, None]
-        loudness = usual * _distortion_gains(scene)
-        rows = np.flatnonzero(np.median(loudness, axis=1) > 1)
-        factors = np.where(powers < _SILENT * usual, ratio(_REVIVED * usual, powers) ** 0.5, QUIET)
-        loudest = np.argsort(-loudness[rows], axis=1)[:, :_MOST_ANTENNAS]
-        each = np.where(loudest.T[..., None] == np.arange(powers.shape[1]), factors[rows], 1)
-        return rows, [{"beams": state.beams[rows] * one[:, None]} for one in each]
-
-
-def _distortion_gains(scene: Scene) -> Array:
-    """That of each antenna, over all else that disturbs the beam which hears it best, (N_t,)."""
-    links, columns, powers = scene.links, scene.distortions.columns, scene.antenna_powers
-    heard = np.vecdot(columns.mT, (scene.whitener(0, 0) @ columns).mT).real  # type: ignore[operator]
-    heard = links.tx_distortion * links.arriving @ heard.reshape(len(heard), -1, powers.shape[1])
-    return heard / np.maximum(1 - powers * heard, 1e-9)  # The whitener held its own too.

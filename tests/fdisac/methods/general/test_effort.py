@@ -8,7 +8,7 @@ import bcdopt
 import fdisac
 from benchmarks.general.channels import Site
 from benchmarks.general.problems import CASES, Case, to_problem
-from fdisac.methods.general import dual, proofs, search, variables
+from fdisac.methods.general import dual, proofs, search, switches, variables
 from fdisac.metrics import downlink_sinr, listening
 
 USERS = {"extra_downlink_angles_deg": (10, -60, 25), "extra_uplink_angles_deg": (20,)}
@@ -133,6 +133,6 @@ def test_a_silenced_user_who_comes_back_ends_its_run(runs, monkeypatch):
     problem, arguments = to_problem(CASES["surface"].draw(2)), CASES["surface"].arguments
     design, brief = fdisac.solve(problem, **arguments), runs[1].sum()
     runs.clear()
-    monkeypatch.setattr(search, "_BACK", np.inf)
+    monkeypatch.setattr(switches, "_BACK", np.inf)
     assert (design.objective > 0.9999 * fdisac.solve(problem, **arguments).objective).all()
     assert brief < 0.8 * runs[1].sum()

@@ -1,0 +1,130 @@
+"""Moves between local optima that differ in what the transmitter nulls.
+
+Whatever reaches the receiver far over its noise costs it about as much at half the power. So for
+each such way to the receiver, both to null it and to put up with it can be a local optimum.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from bcdopt import State
+from fdisac.methods.general.starts import FEW_SCATTERERS, QUIET
+from fdisac.methods.general.units import Frame
+from fdisac.metrics.scene import Scene
+from fdisac.model.checks import Array
+from fdisac.model.covariance import Sources, inverse_covariance
+from fdisac.model.linalg import energy, leading_pair, power, ratio, unit
+from fdisac.model.links import Links
+
+_MOST_MOVES = 48
+_NULLED = 0.02
+_REVIVED = 30.0
+"""A way returns with this many times the usual power, so that others give way to it."""
+
+_USERS_WEIGHT = 100.0
+_MOST_WEIGHT = 1e6
+
+
+class _Ways(NamedTuple):
+    """Directions in which power disturbs the receiver.
+
+    Attributes:
+        directions: (ways, N_t), of unit length.
+        usual: The power in each if it is not nulled.
+        loudness: Its disturbance at that power, over the noise. Zero if it needs no move.
+    """
+
+    directions: Array
+    usual: Array
+    loudness: Array
+
+
+@attrs.frozen
+class Nulls:
+    """Null each loud way that is open, and open each that is nulled."""
+
+    frame: Frame
+
+    @property
+    def may_matter(self) -> bool:
+        """Whether there can be a choice that the starts have not tried."""
+        return self.frame.shared.distorted or _many_scatterers(self.frame.shared)
+
+    def __call__(self, state: State) -> tuple[Array, list[dict[str, Array]]]:
+        scene = self.frame.scene(state)
+        kinds = zip(*_antennas(scene), *_scatterers(scene), strict=True)
+        ways = _Ways(*(np.concatenate(parts, axis=1) for parts in kinds))
+        counts = np.minimum(np.count_nonzero(ways.loudness > 1, axis=1), _MOST_MOVES)
+        if not (rows := np.flatnonzero(counts)).size:
+            return rows, []
+        ways, beams = _Ways(*(part[rows] for part in ways)), state.beams[rows]
+        users = leading_pair(scene.links.downlink[rows])[2]
+        # A trial with fewer moves than another repeats its last.
+        ranks = np.minimum(np.arange(counts.max())[:, None], counts[rows] - 1)
+        trials, order = np.arange(len(rows)), np.argsort(-ways.loudness, axis=1)
+        moved = _toggled(beams, ways, users)[trials, order[trials, ranks]]
+        return rows, [{"beams": one} for one in moved]
+
+
+def _toggled(beams: Array, ways: _Ways, users: Array) -> Array:
+    """For each way, the beams that change it and spare the users and the other nulls."""
+    sent = ways.directions.conj() @ beams.mT
+    short = np.minimum(ratio(ways.usual, energy(sent)), 1 / np.finfo(float).eps)
+    factors = np.where(
+        short > 1 / _NULLED, np.sqrt(_REVIVED * short), QUIET / np.sqrt(1 + ways.loudness)
+    )
+    spared = [
+        Sources(ways.directions.mT, np.minimum(short, _MOST_WEIGHT)),
+        Sources(users.mT, np.full(users.shape[1], _USERS_WEIGHT)),
+    ]
+    free = ways.directions @ inverse_covariance(np.ones(beams[:, 0].shape), spared).mT
+    free = ratio(free, np.vecdot(ways.directions, free).real[..., None])
+    moved = beams[:, None] + ((factors - 1)[..., None] * sent)[..., None] * free[:, :, None]
+    gains = ratio(energy(beams).sum(axis=1)[:, None], energy(moved).sum(axis=2))
+    return moved * np.sqrt(gains)[..., None, None]
+
+
+def _antennas(scene: Scene) -> Iterator[_Ways]:
+    """A transmit antenna distorts by what it sends, a receive antenna by the SI that it gets."""
+    links, (trials, _, antennas) = scene.links, scene.beams.shape
+    if not links.distorted or (whitener := scene.whitener(0, 0)) is None:
+        return
+    if links.tx_distortion:
+        columns = scene.distortions.columns.mT
+        heard = np.vecdot(columns, columns @ whitener.mT).real.reshape(trials, -1, antennas)
+        each = np.broadcast_to(np.eye(antennas), (trials, antennas, antennas))
+        yield _array(each, scene.antenna_powers, links.tx_distortion * links.arriving @ heard)
+    if links.rx_distortion:
+        rows = links.every_loop[:, :, 0]
+        powers = ratio(energy(scene.echoes[:, :, 0]), energy(rows))
+        heard = energy(rows) * np.diagonal(whitener, axis1=1, axis2=2).real
+        yield _array(unit(rows.conj()), powers, links.rx_distortion * heard)
+
+
+def _array(directions: Array, powers: Array, heard: Array) -> _Ways:
+    """`heard` is a unit of power over all disturbance, with its own. Most must be loud, or none."""
+    usual = ratio(energy(powers), powers.sum(axis=1))[:, None] + 0 * powers
+    loudness = usual * heard / np.maximum(1 - powers * heard, 1e-9)
+    return _Ways(directions, usual, loudness * (np.median(loudness, axis=1, keepdims=True) > 1))
+
+
+def _scatterers(scene: Scene) -> Iterator[_Ways]:
+    """Each scatterer, and each direction in which the error in H_si has a mode."""
+    links, (trials, _, antennas) = scene.links, scene.beams.shape
+    usual, found = power(scene.beams).sum(axis=(1, 2))[:, None] / antennas, []
+    if (clutter := links.kinds == "clutter").any():
+        found.append(leading_pair(links.every_loop[:, :, clutter].swapaxes(1, 2))[1:])
+    if (error := links.kinds == "error").any():
+        rows = np.nan_to_num(links.every_loop[:, :, error].reshape(trials, -1, antennas))
+        squares, directions = np.linalg.eigh(rows.conj().mT @ rows)
+        found.append((np.sqrt(np.abs(squares)), directions.mT))
+    for strengths, directions in found:
+        loudness = usual * strengths**2
+        yield _Ways(directions, usual * (loudness > 1), loudness * _many_scatterers(links))
+
+
+def _many_scatterers(links: Links) -> bool:
+    return bool(links.of_kind("clutter", "error").sum() > FEW_SCATTERERS)
