@@ -24,6 +24,9 @@ _NULLED = 0.02
 _REVIVED = 30.0
 """A way returns with this many times the usual power, so that others give way to it."""
 
+_LOUD_TX, _LOUD_RX = 1.0, 2.0
+"""Under this median loudness, the antennas of an array seldom have a choice, and get no moves."""
+
 _USERS_WEIGHT = 100.0
 _MOST_WEIGHT = 1e6
 
@@ -96,19 +99,20 @@ def _antennas(scene: Scene) -> Iterator[_Ways]:
         columns = scene.distortions.columns.mT
         heard = np.vecdot(columns, columns @ whitener.mT).real.reshape(trials, -1, antennas)
         each = np.broadcast_to(np.eye(antennas), (trials, antennas, antennas))
-        yield _array(each, scene.antenna_powers, links.tx_distortion * links.arriving @ heard)
+        heard = links.tx_distortion * links.arriving @ heard
+        yield _array(each, scene.antenna_powers, heard, _LOUD_TX)
     if links.rx_distortion:
         rows = links.every_loop[:, :, 0]
         powers = ratio(energy(scene.echoes[:, :, 0]), energy(rows))
         heard = energy(rows) * np.diagonal(whitener, axis1=1, axis2=2).real
-        yield _array(unit(rows.conj()), powers, links.rx_distortion * heard)
+        yield _array(unit(rows.conj()), powers, links.rx_distortion * heard, _LOUD_RX)
 
 
-def _array(directions: Array, powers: Array, heard: Array) -> _Ways:
-    """`heard` is a unit of power over all disturbance, with its own. Most must be loud, or none."""
+def _array(directions: Array, powers: Array, heard: Array, loud: float) -> _Ways:
+    """`heard` is a unit of power over all that disturbs, which includes its own `powers`."""
     usual = ratio(energy(powers), powers.sum(axis=1))[:, None] + 0 * powers
     loudness = usual * heard / np.maximum(1 - powers * heard, 1e-9)
-    return _Ways(directions, usual, loudness * (np.median(loudness, axis=1, keepdims=True) > 1))
+    return _Ways(directions, usual, loudness * (np.median(loudness, axis=1, keepdims=True) > loud))
 
 
 def _scatterers(scene: Scene) -> Iterator[_Ways]:
