@@ -1,7 +1,7 @@
 """Moves between local optima that differ in what the transmitter nulls.
 
-Whatever reaches the receiver far over its noise costs it about as much at half the power. So for
-each such way to the receiver, both to null it and to put up with it can be a local optimum.
+A leak is a direction in which the power sent disturbs the receiver. One that is far over the noise
+costs about as much at half the power, so both to null it and to put up with it are local optima.
 """
 
 from collections.abc import Iterator
@@ -22,7 +22,7 @@ from fdisac.model.links import Links
 _MOST_MOVES = 48
 _NULLED = 0.02
 _REVIVED = 30.0
-"""A way returns with this many times the usual power, so that others give way to it."""
+"""A leak returns with this many times the usual power, so that it can displace others."""
 
 _LOUD_TX, _LOUD_RX = 1.0, 2.0
 """Under this median loudness, the antennas of an array seldom have a choice, and get no moves."""
@@ -31,11 +31,11 @@ _USERS_WEIGHT = 100.0
 _MOST_WEIGHT = 1e6
 
 
-class _Ways(NamedTuple):
-    """Directions in which power disturbs the receiver.
+class _Leaks(NamedTuple):
+    """Some leaks of each trial.
 
     Attributes:
-        directions: (ways, N_t), of unit length.
+        directions: (leaks, N_t), of unit length.
         usual: The power in each if it is not nulled.
         loudness: Its disturbance at that power, over the noise. Zero if it needs no move.
     """
@@ -47,7 +47,7 @@ class _Ways(NamedTuple):
 
 @attrs.frozen
 class Nulls:
-    """Null each loud way that is open, and open each that is nulled."""
+    """Null each loud leak that is open, and open each that is nulled."""
 
     frame: Frame
 
@@ -59,38 +59,37 @@ class Nulls:
     def __call__(self, state: State) -> tuple[Array, list[dict[str, Array]]]:
         scene = self.frame.scene(state)
         kinds = zip(*_antennas(scene), *_scatterers(scene), strict=True)
-        ways = _Ways(*(np.concatenate(parts, axis=1) for parts in kinds))
-        counts = np.minimum(np.count_nonzero(ways.loudness > 1, axis=1), _MOST_MOVES)
+        leaks = _Leaks(*(np.concatenate(parts, axis=1) for parts in kinds))
+        counts = np.minimum(np.count_nonzero(leaks.loudness > 1, axis=1), _MOST_MOVES)
         if not (rows := np.flatnonzero(counts)).size:
             return rows, []
-        ways, beams = _Ways(*(part[rows] for part in ways)), state.beams[rows]
+        leaks, beams = _Leaks(*(part[rows] for part in leaks)), state.beams[rows]
         users = leading_pair(scene.links.downlink[rows])[2]
         # A trial with fewer moves than another repeats its last.
         ranks = np.minimum(np.arange(counts.max())[:, None], counts[rows] - 1)
-        trials, order = np.arange(len(rows)), np.argsort(-ways.loudness, axis=1)
-        moved = _toggled(beams, ways, users)[trials, order[trials, ranks]]
+        trials, order = np.arange(len(rows)), np.argsort(-leaks.loudness, axis=1)
+        moved = _toggled(beams, leaks, users)[trials, order[trials, ranks]]
         return rows, [{"beams": one} for one in moved]
 
 
-def _toggled(beams: Array, ways: _Ways, users: Array) -> Array:
-    """For each way, the beams that change it and spare the users and the other nulls."""
-    sent = ways.directions.conj() @ beams.mT
-    short = np.minimum(ratio(ways.usual, energy(sent)), 1 / np.finfo(float).eps)
-    factors = np.where(
-        short > 1 / _NULLED, np.sqrt(_REVIVED * short), QUIET / np.sqrt(1 + ways.loudness)
-    )
+def _toggled(beams: Array, leaks: _Leaks, users: Array) -> Array:
+    """For each leak, the beams that change it and spare the users and the other nulls."""
+    sent = leaks.directions.conj() @ beams.mT
+    depth = np.minimum(ratio(leaks.usual, energy(sent)), 1 / np.finfo(float).eps)
+    down = QUIET / np.sqrt(1 + leaks.loudness)
+    factors = np.where(depth > 1 / _NULLED, np.sqrt(_REVIVED * depth), down)
     spared = [
-        Sources(ways.directions.mT, np.minimum(short, _MOST_WEIGHT)),
+        Sources(leaks.directions.mT, np.minimum(depth, _MOST_WEIGHT)),
         Sources(users.mT, np.full(users.shape[1], _USERS_WEIGHT)),
     ]
-    free = ways.directions @ inverse_covariance(np.ones(beams[:, 0].shape), spared).mT
-    free = ratio(free, np.vecdot(ways.directions, free).real[..., None])
+    free = leaks.directions @ inverse_covariance(np.ones(beams[:, 0].shape), spared).mT
+    free = ratio(free, np.vecdot(leaks.directions, free).real[..., None])
     moved = beams[:, None] + ((factors - 1)[..., None] * sent)[..., None] * free[:, :, None]
     gains = ratio(energy(beams).sum(axis=1)[:, None], energy(moved).sum(axis=2))
     return moved * np.sqrt(gains)[..., None, None]
 
 
-def _antennas(scene: Scene) -> Iterator[_Ways]:
+def _antennas(scene: Scene) -> Iterator[_Leaks]:
     """A transmit antenna distorts by what it sends, a receive antenna by the SI that it gets."""
     links, (trials, _, antennas) = scene.links, scene.beams.shape
     if not links.distorted or (whitener := scene.whitener(0, 0)) is None:
@@ -108,14 +107,14 @@ def _antennas(scene: Scene) -> Iterator[_Ways]:
         yield _array(unit(rows.conj()), powers, links.rx_distortion * heard, _LOUD_RX)
 
 
-def _array(directions: Array, powers: Array, heard: Array, loud: float) -> _Ways:
+def _array(directions: Array, powers: Array, heard: Array, loud: float) -> _Leaks:
     """`heard` is a unit of power over all that disturbs, which includes its own `powers`."""
     usual = ratio(energy(powers), powers.sum(axis=1))[:, None] + 0 * powers
     loudness = usual * heard / np.maximum(1 - powers * heard, 1e-9)
-    return _Ways(directions, usual, loudness * (np.median(loudness, axis=1, keepdims=True) > loud))
+    return _Leaks(directions, usual, loudness * (np.median(loudness, axis=1, keepdims=True) > loud))
 
 
-def _scatterers(scene: Scene) -> Iterator[_Ways]:
+def _scatterers(scene: Scene) -> Iterator[_Leaks]:
     """Each scatterer, and each direction in which the error in H_si has a mode."""
     links, (trials, _, antennas) = scene.links, scene.beams.shape
     usual, found = power(scene.beams).sum(axis=(1, 2))[:, None] / antennas, []
@@ -127,7 +126,7 @@ def _scatterers(scene: Scene) -> Iterator[_Ways]:
         found.append((np.sqrt(np.abs(squares)), directions.mT))
     for strengths, directions in found:
         loudness = usual * strengths**2
-        yield _Ways(directions, usual * (loudness > 1), loudness * _many_scatterers(links))
+        yield _Leaks(directions, usual * (loudness > 1), loudness * _many_scatterers(links))
 
 
 def _many_scatterers(links: Links) -> bool:
