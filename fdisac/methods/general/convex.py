@@ -28,8 +28,7 @@ def can_prove(solver: Any, data: State) -> bool:
     objective: GoalObjective = solver.objective
     goal, frame = objective.goal, objective.frame
     return (
-        solver.schedule.tolerance <= task.TOLERANCE
-        and solver.stopping.max_sweeps >= task.MAX_SWEEPS
+        not task.is_rough(solver)
         and not frame.variables
         and is_convex(goal, frame.shared, objective.free_rx)
         and is_exact(goal, frame.scene(data))

@@ -9,7 +9,7 @@ import numpy as np
 import bcdopt
 from bcdopt import State
 from fdisac.methods.chunks import joined, padded
-from fdisac.methods.general import convex, search, streams
+from fdisac.methods.general import convex, search, streams, task
 from fdisac.methods.general.block import Beamformers
 from fdisac.methods.general.crowding import Crowding
 from fdisac.methods.general.nulls import Nulls
@@ -92,7 +92,7 @@ def _searched(
     best = search.finished(solver, data, best)
     if block.objective.goal.has_rates:
         best = search.improved(solver, data, best, Switches.among(problem))
-    if (nulls := Nulls(block.objective.frame)).may_matter:
+    if (nulls := Nulls(block.objective.frame)).may_matter and not task.is_rough(solver):
         best = search.improved(solver, data, best, nulls)
     best = search.steered(solver, data, best)
     if sensing_streams and convex.can_prove(solver, data):

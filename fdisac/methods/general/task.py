@@ -1,6 +1,7 @@
 """A batch of problems and a goal, set up for the engine: its objective, solver and starts."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import attrs
 import numpy as np
@@ -69,6 +70,11 @@ def solver_of(objective: GoalObjective, options: Options) -> bcdopt.Solver:
             relative_change=None, max_sweeps=options.max_iterations or MAX_SWEEPS
         ),
     )
+
+
+def is_rough(solver: Any) -> bool:
+    """Whether it stops sooner than by default, which asks for speed before the last gain."""
+    return bool(solver.schedule.tolerance > TOLERANCE or solver.stopping.max_sweeps < MAX_SWEEPS)
 
 
 @np.errstate(all="ignore")

@@ -80,3 +80,9 @@ def test_weak_distortion_and_two_scatterers_cost_no_search(searched):
     case = CASES["radar-duplex"]
     fdisac.solve(to_problem(case.draw(8)), **case.arguments)
     assert searched == [0]
+
+
+@pytest.mark.parametrize("rough", [{"tolerance": 1e-4}, {"max_iterations": 100}])
+def test_a_rough_design_is_not_searched(searched, rough):
+    fdisac.solve(RADIO.replace(tx_distortion_db=-35).draw(), **RADAR, **rough)
+    assert searched == []
