@@ -51,7 +51,7 @@ def nulling(problem, rows):
 
 @pytest.mark.parametrize("kind", WAYS)
 def test_the_search_comes_near_the_best_of_every_choice_of_nulls(monkeypatch, kind):
-    """It changes one null at a time, so it can miss a choice that differs in several."""
+    """Of up to three, and in the mean: it changes one at a time, so single draws stay short."""
     settings, ways = WAYS[kind]
     problem = RADIO.replace(**settings).draw(20)
     design, rows = fdisac.solve(problem, **RADAR), ways(problem)
