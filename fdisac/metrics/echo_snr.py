@@ -8,7 +8,7 @@ from fdisac.metrics.covariances import Covariances, Quotient
 from fdisac.metrics.forms import Piece
 from fdisac.metrics.listening import rx_listening, sources
 from fdisac.metrics.metric import DB, Bends, Gradient, Metric
-from fdisac.metrics.radar_sinr import loudest_echoes_db, whole_echoes
+from fdisac.metrics.radar_sinr import loudest_echoes_db, own_echoes, whole_echoes
 from fdisac.metrics.scene import Scene
 from fdisac.model.checks import Array
 from fdisac.model.linalg import to_db
@@ -60,4 +60,4 @@ class EchoSnr(Metric):
 
 @constant
 def _targets(links: Links) -> Array:
-    return sources(links, np.eye(len(links.kinds))[links.kinds == "target"])
+    return sources(links, own_echoes(links))

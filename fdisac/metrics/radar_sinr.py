@@ -41,7 +41,7 @@ class RadarSinr(Metric):
         """Any stream may light the target, so the goal hardly changes as they trade that part."""
         ratio = self.ratio(scene)
         ratio.curvature(prices, bends, maximize=True)
-        rows = ratio.listening.rows[:, :, 0][:, _own(scene.links)]
+        rows = ratio.listening.rows[:, :, 0][:, own_echoes(scene.links)]
         bends["beams"].subtract_squares(rows.conj(), (prices * ratio.wanted_slope)[..., None])
 
     def relaxation(self, scene: Scene, *, joint: bool = False) -> list[Piece]:
@@ -55,14 +55,14 @@ class RadarSinr(Metric):
 
 
 @constant
-def _own(links: Links) -> Array:
+def own_echoes(links: Links) -> Array:
     """For each target, which loop is its echo."""
     return np.eye(len(links.kinds), dtype=bool)[links.kinds == "target"]
 
 
 @constant
 def _echo_and_rest(links: Links) -> tuple[Array, Array]:
-    own = _own(links)
+    own = own_echoes(links)
     return sources(links, own), disturbance(links, links.of_kind("target") - own, links.uplink_left)
 
 

@@ -157,9 +157,9 @@ class Beamformers(QuasiNewtonBlock):
         if self.objective.null:
             wanted[..., : scene.beams.shape[1]] = 0
         weighted = amplitudes.Weighted(scene, factors, np.array(_FAINT))
-        beams = weighted.corrected(scene, wanted, _GIVE)
-        for _ in range(steps - 1):
-            beams = weighted.corrected(Scene(scene.links, **beams), wanted, _GIVE)  # type: ignore[arg-type]
+        for _ in range(steps):
+            beams = weighted.corrected(scene, wanted, _GIVE)
+            scene = Scene(scene.links, **beams)  # type: ignore[arg-type]
         return amplitudes.within_budgets(beams)
 
     def _scene(self, state: State, beams: dict[str, Array]) -> Scene:

@@ -63,11 +63,11 @@ class Crowding:
         parts, places = [], []
         for count in np.unique(stages[stages > 0]):
             places.append(some := rows[stages == count])
-            own = [rows_of(start, some) for start in starts]
+            data, own = self._data[some], [rows_of(start, some) for start in starts]
             for stage in range(count, -1, -1):
                 objective = GoalObjective(goal, frame.with_si_left(from_db(-stage * _STAGE_DB)))
                 solver = with_block(self._solver, Beamformers(objective))
-                own = [(found := race(solver, self._data[some], own)).variables]
+                own = [(found := race(solver, data, own)).variables]
             parts.append(found)
         return (np.concatenate(places), Outcome.joined(parts)) if parts else (rows[:0], None)
 
