@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 
 from bcdopt import State
-from fdisac.methods.general.starts import FEW_SCATTERERS, QUIET
+from fdisac.methods.general.starts import DEEP, FEW_SCATTERERS, QUIET
 from fdisac.methods.general.units import Frame
 from fdisac.metrics.scene import Scene
 from fdisac.model.checks import Array
@@ -29,6 +29,7 @@ _LOUD_TX, _LOUD_RX = 1.0, 2.0
 
 _USERS_WEIGHT = 100.0
 _MOST_WEIGHT = 1e6
+_ALIGNED = 0.999
 
 
 class _Leaks(NamedTuple):
@@ -70,6 +71,23 @@ class Nulls:
         trials, order = np.arange(len(rows)), np.argsort(-leaks.loudness, axis=1)
         moved = _toggled(beams, leaks, users)[trials, order[trials, ranks]]
         return rows, [{"beams": one} for one in moved]
+
+    def around_known_si(self, state: State) -> tuple[Array, list[dict[str, Array]]]:
+        """Null every mode of the error in H_si, but for those that are sent along H_si itself.
+
+        The receiver can null these. The two arrays then let through only the SI that is known, so
+        a target beside it stays in view. No change of one null leads there.
+        """
+        if self.frame.shared.of_kind("error").sum() <= FEW_SCATTERERS:
+            return np.arange(0), []
+        links, beams = self.frame.scene(state).links, state.beams
+        trials, loops = np.arange(len(beams)), links.every_loop.swapaxes(1, 2)
+        _, strengths, directions = leading_pair(loops[:, links.kinds == "error"])
+        known = directions[trials, energy(directions @ loops[:, 0].mT).argmax(axis=1)]
+        spared = power(np.matvec(directions.conj(), known)) > _ALIGNED
+        nulled = Sources(directions.mT, np.where(spared, 0, (DEEP * strengths) ** 2))
+        moved = unit(beams @ inverse_covariance(np.ones(known.shape), [nulled]).mT)
+        return trials, [{"beams": moved * np.sqrt(energy(beams))[..., None]}]
 
 
 def _toggled(beams: Array, leaks: _Leaks, users: Array) -> Array:

@@ -24,6 +24,9 @@ QUIET = 0.02
 FEW_SCATTERERS = 2
 """Up to this many, there is a start for every choice of those that the transmitter nulls."""
 
+DEEP = 30.0
+"""A null of a scatterer counts it as this many times its amplitude."""
+
 _SCATTER = 0.05
 _RANDOM = 3.0
 
@@ -135,7 +138,7 @@ class Starts:
             avoided = [self._users / users**0.5]
             if nulls:
                 _, strength, towards = leading_pair(self._scatterers[:, nulls])
-                avoided.append(towards * (30 * strength[..., None]))
+                avoided.append(towards * (DEEP * strength[..., None]))
             if aims is not None:
                 avoided.append(100 * unit(self.aims[aims]))
             parts = [Sources(vectors.mT, np.ones(vectors.shape[1])) for vectors in avoided]

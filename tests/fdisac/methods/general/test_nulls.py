@@ -6,10 +6,12 @@ import attrs
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.optimize import minimize
 
 import fdisac
 from benchmarks.general.problems import CASES, to_problem
 from fdisac.methods.general.nulls import Nulls
+from fdisac.model.channels import uncertain_steering
 
 RADIO = fdisac.Scenario(tx_antennas=5, rx_antennas=5, with_uplink=False, digital_cancellation_db=40)
 RADAR = {"maximize": "radar_sinr_db", "at_least": {"downlink_sinr_db": 10}}
@@ -86,3 +88,36 @@ def test_weak_distortion_and_two_scatterers_cost_no_search(searched):
 def test_a_rough_design_is_not_searched(searched, rough):
     fdisac.solve(RADIO.replace(tx_distortion_db=-35).draw(), **RADAR, **rough)
     assert searched == []
+
+
+def climbed_sinr_db(problem, start):
+    """The radar SINR of one stream at full power, where SciPy's BFGS ends."""
+    scale = np.sqrt(problem.downlink_power / problem.noise_power)
+    loops = scale * np.concatenate([problem.h_si[None], problem.extras.si_error_modes])
+    echo = scale * problem.h_radar
+
+    def loss(x):
+        beam = x.view(complex)
+        wanted, heard = echo @ beam, loops @ beam
+        rx = np.linalg.solve(x @ x * np.eye(len(wanted)) + heard.T @ heard.conj(), wanted)
+        sinr = np.vdot(wanted, rx).real
+        slope = rx @ echo.conj() - (heard @ rx.conj()) @ (rx @ loops.conj())
+        return -np.log(sinr), -2 * (slope - np.vdot(rx, rx) * beam).view(float) / sinr
+
+    found = minimize(loss, (start / np.linalg.norm(start)).view(float), jac=True, method="BFGS")
+    return -10 * found.fun / np.log(10)
+
+
+@pytest.mark.parametrize(("angle", "spread"), [(3, 1), (5, 3)])
+def test_a_target_beside_an_uncertain_si_stays_in_view(monkeypatch, angle, spread):
+    radio = fdisac.Scenario(with_uplink=False, target_angle_deg=angle, si_angle_error_deg=spread)
+    problem = attrs.evolve(radio.draw(3), truth=None)
+    mean, *modes = uncertain_steering(radio.tx_antennas, 0, spread, 0.5)
+    apart = [mean - np.linalg.pinv(np.conj(modes[:k])) @ np.conj(modes[:k]) @ mean for k in (4, 8)]
+    starts = [*apart, *modes[:2]]
+    reference = [max(climbed_sinr_db(problem[k], start) for start in starts) for k in range(3)]
+    design = fdisac.solve(problem, maximize="radar_sinr_db")
+    assert (design.status == "converged").all()
+    assert_allclose(design.radar_sinr_db, reference, atol=0.01)
+    monkeypatch.setattr(Nulls, "around_known_si", lambda *_: (np.arange(0), []))
+    assert (fdisac.solve(problem, maximize="radar_sinr_db").radar_sinr_db + 15 < reference).all()
