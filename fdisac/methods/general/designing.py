@@ -94,7 +94,8 @@ def _searched(
         best = search.improved(solver, data, best, Switches.among(problem))
     if (nulls := Nulls(block.objective.frame)).may_matter and not task.is_rough(solver):
         best = search.improved(solver, data, best, nulls)
-    best = search.improved(solver, data, best, nulls.around_known_si)
+    if nulls.has_many_modes:
+        best = search.improved(solver, data, best, nulls.around_known_si)
     best = search.steered(solver, data, best)
     if sensing_streams and convex.can_prove(solver, data):
         best, proof = convex.proven(solver, data, best)

@@ -57,6 +57,11 @@ class Nulls:
         """Whether there can be a choice that the starts have not tried."""
         return self.frame.shared.distorted or _many_scatterers(self.frame.shared)
 
+    @property
+    def has_many_modes(self) -> bool:
+        """Whether the error in H_si alone has more choices than the starts try."""
+        return bool(self.frame.shared.of_kind("error").sum() > FEW_SCATTERERS)
+
     def __call__(self, state: State) -> tuple[Array, list[dict[str, Array]]]:
         scene = self.frame.scene(state)
         kinds = zip(*_antennas(scene), *_scatterers(scene), strict=True)
@@ -78,8 +83,6 @@ class Nulls:
         The receiver can null these. The two arrays then let through only the SI that is known, so
         a target beside it stays in view. No change of one null leads there.
         """
-        if self.frame.shared.of_kind("error").sum() <= FEW_SCATTERERS:
-            return np.arange(0), []
         links, beams = self.frame.scene(state).links, state.beams
         trials, loops = np.arange(len(beams)), links.every_loop.swapaxes(1, 2)
         _, strengths, directions = leading_pair(loops[:, links.kinds == "error"])
