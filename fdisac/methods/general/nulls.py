@@ -55,12 +55,12 @@ class Nulls:
     @property
     def may_matter(self) -> bool:
         """Whether there can be a choice that the starts have not tried."""
-        return self.frame.shared.distorted or _many_scatterers(self.frame.shared)
+        return self.frame.shared.distorted or _many(self.frame.shared, "clutter", "error")
 
     @property
     def has_many_modes(self) -> bool:
         """Whether the error in H_si alone has more choices than the starts try."""
-        return bool(self.frame.shared.of_kind("error").sum() > FEW_SCATTERERS)
+        return _many(self.frame.shared, "error")
 
     def __call__(self, state: State) -> tuple[Array, list[dict[str, Array]]]:
         scene = self.frame.scene(state)
@@ -83,7 +83,7 @@ class Nulls:
         The receiver can null these. The two arrays then let through only the SI that is known, so
         a target beside it stays in view. No change of one null leads there.
         """
-        links, beams = self.frame.scene(state).links, state.beams
+        links, beams = self.frame.links(state), state.beams
         trials, loops = np.arange(len(beams)), links.every_loop.swapaxes(1, 2)
         _, strengths, directions = leading_pair(loops[:, links.kinds == "error"])
         known = directions[trials, energy(directions @ loops[:, 0].mT).argmax(axis=1)]
@@ -147,8 +147,10 @@ def _scatterers(scene: Scene) -> Iterator[_Leaks]:
         found.append((np.sqrt(np.abs(squares)), directions.mT))
     for strengths, directions in found:
         loudness = usual * strengths**2
-        yield _Leaks(directions, usual * (loudness > 1), loudness * _many_scatterers(links))
+        yield _Leaks(
+            directions, usual * (loudness > 1), loudness * _many(links, "clutter", "error")
+        )
 
 
-def _many_scatterers(links: Links) -> bool:
-    return bool(links.of_kind("clutter", "error").sum() > FEW_SCATTERERS)
+def _many(links: Links, *kinds: str) -> bool:
+    return bool(links.of_kind(*kinds).sum() > FEW_SCATTERERS)
